@@ -1,0 +1,59 @@
+"""Sources that can go away and come back."""
+
+import logging
+from abc import abstractmethod
+from collections.abc import Iterator
+
+from streamer.capture.source import Source
+from streamer.errors import SourceError
+from streamer.frame import Frame
+from streamer.redaction import redact
+
+log = logging.getLogger(__name__)
+
+RETRY_SECONDS = 0.25
+
+
+class LiveSource(Source):
+    """Runs one connection after another until it is closed."""
+
+    live = True
+    _status = ("connecting", "")
+
+    @abstractmethod
+    def connection(self) -> Iterator[Frame]:
+        """Connect and yield frames. Raise `SourceError`, or return, when the source is lost.
+
+        No call in here may block for more than a few seconds, and `closed` ends it.
+        """
+
+    def read(self) -> Iterator[Frame]:
+        self.on_status(*self._status)
+        waiting = "connecting"
+        while not self.closed.is_set():
+            reason = "the source stopped sending"
+            try:
+                for frame in self.connection():
+                    waiting = "reconnecting"
+                    self.report("live")
+                    yield frame
+            except SourceError as error:
+                reason = str(error)
+            if self.closed.is_set():
+                return
+            if self._status[0] in ("live", "stalled"):
+                self.faults["reconnects"] += 1
+            self.report(waiting, reason)
+            self.closed.wait(RETRY_SECONDS)
+
+    def report(self, state: str, detail: str = "") -> None:
+        """Tell subscribers the state: connecting, live, stalled or reconnecting."""
+        status = (state, redact(detail.replace(self.location, self.label)))
+        if status == self._status:
+            return
+        self._status = status
+        if state == "live":
+            log.info("%s: receiving frames", self.label)
+        else:
+            log.warning("%s: %s: %s", self.label, *status)
+        self.on_status(*status)

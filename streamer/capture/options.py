@@ -1,0 +1,24 @@
+"""What a user can say about a source. Each kind of source reads the options that concern it."""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+
+class SourceOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    flip: Literal["horizontal", "vertical", "both"] | None = None
+    rotate: Literal[0, 90, 180, 270] = 0  # clockwise, after the flip
+    scale: Annotated[float, Meta(gt=0, le=1000)] | None = None
+    offset: Annotated[float, Meta(ge=-1e6, le=1e6)] | None = None
+    profile: str | None = None  # a camera profile's name, or the path of a profile file
+    source_palette: str | None = None
+    rtsp_transport: Literal["tcp", "udp"] = "tcp"
+    emissivity: Annotated[float, Meta(gt=0, le=1)] | None = None
+    distance: Annotated[float, Meta(ge=0, le=100_000)] | None = None
+    reflected: Annotated[float, Meta(gt=-273.15, le=5000)] | None = None
+    seed: Annotated[int, Meta(ge=0)] = 0
+
+    def __post_init__(self) -> None:
+        if (self.scale is None) != (self.offset is None):
+            raise ValueError("give both scale and offset (°C = counts × scale + offset)")

@@ -1,0 +1,129 @@
+"""What every source has in common."""
+
+import logging
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import msgspec
+import numpy as np
+
+from streamer.capture.options import SourceOptions
+from streamer.errors import SourceError
+from streamer.frame import Frame, Image, size_problem
+from streamer.radiometry import Linear, Planck
+from streamer.redaction import redact, redact_url
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(kw_only=True)
+class SourceInfo:
+    """What a source knows of itself without decoding. Size and depth come from its frames."""
+
+    kind: str = ""
+    camera: str | None = None
+    fps: float | None = None
+    frame_count: int | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+class Source(ABC):
+    """Frames from one place.
+
+    The constructor checks what it can and raises `SourceError`; `read` yields the frames. A
+    source that is not live can be iterated again, from its start.
+    """
+
+    live = False  # frames come at their own pace, and will not wait
+    recorded = False  # `read` gives each frame the index that it was captured with
+
+    def __init__(self, location: str, options: SourceOptions) -> None:
+        self.location = location
+        self.label = redact_url(location)  # the only form of the location that may be shown
+        self.options = options
+        self.info = SourceInfo()
+        self.dropped = 0
+        self.faults: Counter[str] = Counter()  # such as bad_klv or reconnects
+        self.on_status: Callable[[str, str], None] = lambda state, detail: None
+        self.closed = threading.Event()
+        self._next_index = 0
+        self._warned: set[str] = set()
+
+    @abstractmethod
+    def read(self) -> Iterator[Frame]:
+        """Yield frames whose `raw` is a new uint8 or uint16 array that nothing else will change.
+
+        Set `time_ns` only where the true capture time is known, and `meta["media_time"]`
+        (seconds from the start) where a file has its own clock. Open files and devices in here,
+        under `with` or `try`, so that closing the generator releases them.
+        """
+
+    def __iter__(self) -> Iterator[Frame]:
+        self._next_index = 0
+        for frame in self.read():
+            if self.closed.is_set():
+                return
+            yield self._finish(frame)
+
+    def close(self) -> None:
+        """Ask `read` to end. Any thread may call this."""
+        self.closed.set()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def skip(self, count: int) -> None:
+        """Account for frames that were captured, but lost before they reached us."""
+        self.dropped += count
+        self._next_index += count
+
+    def warn_once(self, message: str) -> None:
+        if message not in self._warned and len(self._warned) < 1000:
+            self._warned.add(message)
+            log.warning("%s: %s", self.label, redact(message))
+
+    def _finish(self, frame: Frame) -> Frame:
+        assert frame.raw is not None
+        if problem := size_problem(frame.raw.shape[1], frame.raw.shape[0]):
+            raise SourceError(f"{self.label}: {problem}")
+        frame.raw = self._upright(frame.raw)
+        if frame.image is not None:
+            frame.image = self._upright(frame.image)
+        if not self.recorded:
+            frame.index = self._next_index
+            self._next_index += 1
+        self._calibrate(frame)
+        if self.live and not frame.time_ns:
+            frame.time_ns = time.time_ns()
+        return frame
+
+    def _upright(self, pixels: Image) -> Image:
+        if self.options.flip in ("horizontal", "both"):
+            pixels = pixels[:, ::-1]
+        if self.options.flip in ("vertical", "both"):
+            pixels = pixels[::-1]
+        if self.options.rotate:
+            pixels = np.rot90(pixels, -self.options.rotate // 90)
+        return np.require(pixels, pixels.dtype.newbyteorder("="), ["C", "A", "W"])
+
+    def _calibrate(self, frame: Frame) -> None:
+        options = self.options
+        if options.scale is not None and options.offset is not None:
+            frame.calibration = Linear(options.scale, options.offset)
+        overrides = {
+            name: value
+            for name in ("emissivity", "distance", "reflected")
+            if (value := getattr(options, name)) is not None
+        }
+        if overrides and isinstance(frame.calibration, Planck):
+            frame.calibration = msgspec.structs.replace(frame.calibration, **overrides)
+        elif overrides:
+            self.warn_once(f"{', '.join(overrides)} ignored: only FLIR's calibration has these")

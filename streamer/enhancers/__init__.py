@@ -1,0 +1,1 @@
+"""Enhancement methods, and the gain and clean-up that come before them."""
