@@ -1,5 +1,6 @@
 """Numba kernels: free of the GIL, compiled on first use and cached on disk."""
 
+import contextlib
 import logging
 import os
 import stat
@@ -41,7 +42,8 @@ def _enable_caching(compiled: Any) -> None:
     except RuntimeError:
         if folder := _private_temporary_folder():
             numba.config.CACHE_DIR = str(folder)
-            compiled.enable_caching()
+            with contextlib.suppress(RuntimeError):  # with nowhere to write, compile each time
+                compiled.enable_caching()
 
 
 def _private_temporary_folder() -> Path | None:
