@@ -1,0 +1,106 @@
+"""The files that a folder or a glob stands for."""
+
+import difflib
+import glob
+import os
+import re
+import stat
+from pathlib import Path
+
+from streamer.capture.files.formats import by_signature, read_head
+from streamer.errors import SourceError
+
+# Files with these names count without a look inside, so a damaged one is reported and not missed.
+_FOOTAGE = re.compile(
+    r"\.(png|jpe?g|rjpe?g|tiff?|bmp|p[bgpn]m|webp|jp2|npy|seq|csq|fff|gif"
+    r"|mp4|m4v|mov|mkv|webm|avi|m2?ts|ts|mpe?g|wmv|flv|y4m|h26[45]|hevc|mjpe?g)$",
+    re.IGNORECASE,
+)
+_TABLES = (".csv", ".tsv")
+_THUMBNAILS = re.compile(
+    r"(^|[-_. ])thumb(nail)?s?([-_. ]|\d)|\.(thm|lrv|lrf)$|^(folder|cover)\.jpg$", re.IGNORECASE
+)
+
+
+def expand(location: str | os.PathLike[str]) -> list[Path]:
+    """The footage in a folder or a glob, in natural order; or the one file. Never empty."""
+    location = os.fspath(location)
+    if not location:
+        raise SourceError("the source is empty; give a file, a folder, 'camera' or 'demo'")
+    path = Path(os.path.expanduser(location))
+    try:
+        if os.path.isdir(path):
+            return _in_folder(path)
+        if os.path.lexists(path):
+            if not stat.S_ISREG(path.stat().st_mode):
+                raise SourceError(f"{location} is a pipe or a device; give a file or a stream URL")
+            return [path]
+    except SourceError:
+        raise
+    except OSError as error:
+        raise SourceError(f"cannot read {location}: {error.strerror}") from error
+    if re.search(r"[*?]|\[.+\]", location) and "\0" not in location:
+        return _matching(path)
+    raise SourceError(f"{location}: no such file or folder{_hint(path)}")
+
+
+def natural_key(path: Path) -> tuple[list[list[str | int]], str]:
+    """Sorts frame2 before frame10, whatever the letter case."""
+
+    def pieces(name: str) -> list[str | int]:
+        split = re.split(r"([0-9]+)", name.casefold())
+        return [int(piece) if odd % 2 else piece for odd, piece in enumerate(split)]
+
+    return [pieces(part) for part in (*path.parent.parts, path.stem)], str(path)
+
+
+def _in_folder(folder: Path) -> list[Path]:
+    with os.scandir(folder) as scan:
+        entries = [entry for entry in scan if not entry.name.startswith(".")]
+    if chosen := _footage([folder / entry.name for entry in entries if entry.is_file()]):
+        return chosen
+    cure = "check the path"
+    if any(entry.is_dir() for entry in entries):
+        cure = f"for those in its subfolders give '{folder / '**' / '*'}'"
+    raise SourceError(f"{folder} holds no images, videos or temperature tables; {cure}")
+
+
+def _matching(pattern: Path) -> list[Path]:
+    # A folder that exists is meant as it is written, brackets and all.
+    root = next((parent for parent in pattern.parents if os.path.isdir(parent)), Path())
+    rest = str(pattern.relative_to(root))
+    for attempt in (rest, rest.replace("[", "[[]")):
+        matches = (root / name for name in glob.iglob(attempt, root_dir=root, recursive=True))
+        if files := [path for path in matches if os.path.isfile(path)]:
+            if chosen := _footage(files):
+                return chosen
+            raise SourceError(f"{pattern} matches no images, videos or temperature tables")
+    raise SourceError(f"{pattern}: no such file, and nothing matches it as a pattern")
+
+
+def _footage(files: list[Path]) -> list[Path]:
+    """Pictures if there are any, for tables beside pictures are their sidecars."""
+    files = [path for path in files if not _THUMBNAILS.search(path.name)] or files
+    chosen = [path for path in files if _FOOTAGE.search(path.name) or _has_signature(path)]
+    chosen = chosen or [path for path in files if path.suffix.lower() in _TABLES]
+    return sorted(chosen, key=natural_key)
+
+
+def _has_signature(path: Path) -> bool:
+    try:
+        return by_signature(read_head(path)) is not None
+    except OSError:
+        return False
+
+
+def _hint(path: Path) -> str:
+    try:
+        names = os.listdir(path.parent)[:2000]
+    except (OSError, ValueError):
+        names = []
+    if len(path.parts) == 1:
+        names += ["demo", "camera"]
+    by_lower = {name.lower(): name for name in names}
+    if nearest := difflib.get_close_matches(path.name.lower(), by_lower, n=1, cutoff=0.7):
+        return f"; did you mean '{path.with_name(by_lower[nearest[0]])}'?"
+    return "; a source is a file, a folder, a glob, a stream URL, 'camera' or 'demo'"
