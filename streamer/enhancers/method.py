@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import msgspec
+from numpy.typing import NDArray
 
+from streamer.enhancers.moment import Moment
 from streamer.frame import Image
 
 
@@ -17,6 +19,22 @@ class Params(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     """
 
 
+class Plan(Protocol):
+    """What a method has decided to do with one frame of a video. It never changes."""
+
+    def apply(self, image: Image) -> Image:
+        """The 8-bit picture."""
+
+    def tone(self, values: NDArray[Any]) -> NDArray[Any]:
+        """The grey levels that flat areas of these values get."""
+
+
+class Tracker(Protocol):
+    """A method's memory of a video. It sees one frame at a time, in order."""
+
+    def plan(self, image: Image, params: Any, moment: Moment) -> Plan: ...
+
+
 @dataclass(frozen=True, kw_only=True)
 class Method:
     summary: str
@@ -24,3 +42,7 @@ class Method:
     # Takes a contiguous uint8 or uint16 image and the parameters, and returns a new image of the
     # same type. Threads call it at once, so scratch memory belongs to the thread.
     apply: Callable[[Image, Any], Image]
+    # For a method that is steadied over time. Its parameters then include `smooth`.
+    tracker: Callable[[], Tracker] | None = None
+    # First in a chain, its tracker takes the sensor's counts and not the picture after the gain.
+    full_depth: bool = False

@@ -1,0 +1,82 @@
+"""The gain: which counts are black and white, and the straight line between them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamer.enhancers.moment import Moment
+from streamer.enhancers.survey import Survey
+from streamer.frame import Image
+from streamer.jit import kernel
+
+TAIL = 0.005  # the share of pixels that may clip at each end
+NARROWEST = 64  # the range in noise deviations, so that noise spans 4 grey levels at most
+CORE = 0.2  # the scene's core lies between this quantile and its mirror
+REACH = 6  # in widths of the core; what lies further from it is left to clip
+DAMPING = 0.6  # seconds
+
+
+def scene_limits(seen: Survey) -> tuple[float, float]:
+    """The range that suits this frame alone."""
+    narrowest = NARROWEST * seen.noise
+    core_low, core_high = seen.quantile(CORE), seen.quantile(1 - CORE)
+    # To take in a fire or the sun would leave the rest of the scene a few grey levels.
+    reach = REACH * max(core_high - core_low, narrowest)
+    fences = np.array((core_low - reach, core_high + reach), np.float32)
+    first, end = seen.ranked.searchsorted(fences).tolist()
+    count = end - first
+    tail = max(int(TAIL * count), count >= 16)
+    low, high = float(seen.ranked[first + tail]), float(seen.ranked[end - 1 - tail])
+    margin = max(0.0, narrowest - (high - low)) / 2
+    return low - margin, high + margin
+
+
+@dataclass(frozen=True, slots=True)
+class Stretch:
+    low: float
+    high: float
+
+    def apply(self, image: Image) -> Image:
+        if image.itemsize == 1 and (self.low, self.high) == (0, 255):
+            return image
+        result = np.empty(image.shape, np.uint8)
+        _stretch(image.reshape(-1), np.float32(self.low), self._slope(), result.reshape(-1))
+        return result
+
+    def tone(self, values: NDArray[Any]) -> NDArray[Any]:
+        return np.minimum(np.maximum((values - self.low) * self._slope(), 0), 255)
+
+    def _slope(self) -> np.float32:
+        return np.float32(255 / max(self.high - self.low, 1e-3))
+
+
+class Gain:
+    """The range, damped over time."""
+
+    def __init__(self) -> None:
+        self._limits: tuple[float, float] | None = None
+
+    def follow(self, seen: Survey, moment: Moment) -> Stretch:
+        low, high = scene_limits(seen)
+        if self._limits is not None:
+            keep = 1 - moment.weight(DAMPING)
+            low += keep * (self._limits[0] - low)
+            high += keep * (self._limits[1] - high)
+        self._limits = low, high
+        return Stretch(low, high)
+
+    def rescale(self, factor: float, shift: float) -> None:
+        if self._limits is not None:
+            low, high = sorted(limit * factor + shift for limit in self._limits)
+            self._limits = low, high
+
+
+@kernel
+def _stretch(pixels: Image, low: np.float32, slope: np.float32, result: Image) -> None:
+    black, white, half = np.float32(0), np.float32(255), np.float32(0.5)
+    for i in range(pixels.size):
+        level = (np.float32(pixels[i]) - low) * slope + half
+        level = level if level > black else black
+        result[i] = np.int32(level if level < white else white)

@@ -1,0 +1,134 @@
+"""Enhancing a video: what depends on earlier frames is decided in order, the rest anywhere."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamer.enhancers.gain import Gain, Stretch
+from streamer.enhancers.method import Plan, Tracker
+from streamer.enhancers.moment import Moment
+from streamer.enhancers.scene import SceneWatch
+from streamer.enhancers.spec import Chain, Step
+from streamer.enhancers.survey import Survey, survey
+from streamer.frame import Image, as_image
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    """The rest of the work on one frame. Jobs may run on any thread, in any order."""
+
+    limits: tuple[float, float]  # the counts that the gain shows as black and white
+    metrics: dict[str, float]
+    _counts: Image
+    _stretch: Stretch
+    _before: Image | None  # the picture after the gain, if the ordered stage needed it
+    _start: Image | None  # what the remaining steps start from, unless that is `before`
+    _remaining: tuple[Callable[[Image], Image], ...]
+
+    def run(self) -> tuple[Image, Image]:
+        """The 8-bit pictures before and after the enhancers. The first may be `raw` itself."""
+        before = self._stretch.apply(self._counts) if self._before is None else self._before
+        after = before if self._start is None else self._start
+        for step in self._remaining:
+            after = step(after)
+        return before, after
+
+
+class VideoEnhancer:
+    """Clean-up, gain and a chain of enhancers for one stream.
+
+    A clean-up switch left at None is on when the chain has `auto`.
+    """
+
+    def __init__(
+        self,
+        chain: Chain,
+        *,
+        stripes: bool | None = None,
+        dead_pixels: bool | None = None,
+        denoise: bool | None = None,
+    ) -> None:
+        self.chain = chain  # may be replaced at any time, from any thread
+        self._switches = stripes, dead_pixels, denoise
+        self._format: tuple[Any, ...] = ()
+        self._shown: tuple[NDArray[Any], NDArray[Any]] | None = None  # values and their greys
+        self._restart()
+
+    def prepare(
+        self,
+        raw: Image,
+        *,
+        seconds: float,
+        shutter: bool = False,
+        limits: tuple[float, float] | None = None,
+    ) -> Job:
+        """Take the next frame. `raw` is never written to, and must not change until the job ran."""
+        chain, counts = self.chain, as_image(raw, "a frame")
+        if self._format != (counts.shape, counts.dtype):
+            self._format = counts.shape, counts.dtype
+            self._restart()
+        seen = survey(counts)
+        moment = self._scene.observe(seen, seconds, shutter, limits)
+        stretch = self._gain.follow(seen, moment) if counts.itemsize == 2 else Stretch(0.0, 255.0)
+        if limits is not None:
+            stretch = Stretch(float(limits[0]), float(limits[1]))
+        return self._plan(chain, counts, stretch, seen, moment)
+
+    def rescale(self, factor: float, shift: float) -> None:
+        """From the next frame on, what was `counts` reads `counts * factor + shift`."""
+        self._scene.rescale(factor, shift)
+        self._gain.rescale(factor, shift)
+        if self._shown is not None:
+            values, levels = self._shown
+            self._shown = values * factor + shift, levels
+
+    def _restart(self) -> None:
+        self._scene = SceneWatch()
+        self._gain = Gain()
+        self._trackers: dict[tuple[int, str], Tracker] = {}
+        self._shown = None
+
+    def _plan(
+        self, chain: Chain, counts: Image, stretch: Stretch, seen: Survey, moment: Moment
+    ) -> Job:
+        before = image = None
+        waiting: list[Callable[[Image], Image]] = []
+        plans: list[Plan] = [stretch]
+        trackers = {}
+        for place, step in enumerate(chain):
+            # Unsmoothed, a curve is worth deciding here only while that is cheap: for `flicker`.
+            if not step.method.tracker or (place and not getattr(step.params, "smooth", 0)):
+                waiting.append(partial(_apply, step))
+                continue
+            if place == 0 and step.method.full_depth:
+                image, plans = counts, []
+            elif image is None:
+                before = image = stretch.apply(counts)
+            for earlier in waiting:
+                image = earlier(image)
+            key = place, step.name
+            trackers[key] = self._trackers.get(key) or step.method.tracker()
+            plans.append(trackers[key].plan(image, step.params, moment))
+            waiting = [plans[-1].apply]
+        self._trackers = trackers
+        metrics = {"flicker": self._flicker(plans, seen, moment)}
+        limits = stretch.low, stretch.high
+        return Job(limits, metrics, counts, stretch, before, image, tuple(waiting))
+
+    def _flicker(self, plans: list[Plan], seen: Survey, moment: Moment) -> float:
+        """By how many grey levels the last frame would change if it were shown like this one."""
+        values = seen.ranked[seen.ranked.size // 512 :: seen.ranked.size // 256 + 1]
+        earlier, shown = self._shown or (values[:0], values[:0])
+        levels = np.concatenate((earlier, values))
+        for plan in plans:
+            levels = plan.tone(levels).astype(np.float32, copy=False)
+        self._shown = values, levels[earlier.size :]
+        return float(np.abs(levels[: earlier.size] - shown).sum()) / max(earlier.size, 1)
+
+
+def _apply(step: Step, image: Image) -> Image:
+    return step.method.apply(image, step.params)
