@@ -1,0 +1,1 @@
+"""Frames over ZeroMQ. docs/wire.md describes the protocol."""

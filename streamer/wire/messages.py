@@ -1,0 +1,272 @@
+"""What a publisher sends: a topic line, a JSON header line, then pixels. No I/O here."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, TypeAlias
+
+import cv2
+import msgspec
+import numpy as np
+from msgspec import Meta
+
+from streamer.errors import UsageError
+from streamer.frame import MAX_PIXELS, Frame, Image, size_problem
+from streamer.radiometry import Calibration
+
+VERSION = 1
+MAX_HEADER_BYTES = 256 * 1024
+MAX_MESSAGE_BYTES = 2 * MAX_PIXELS + MAX_HEADER_BYTES
+MAX_NAME_LENGTH = 100
+_ALIGNMENT = 16  # of the pixels within the message, so that they can be used where they lie
+
+Count: TypeAlias = Annotated[int, Meta(ge=0, le=2**62)]
+Name: TypeAlias = Annotated[str, Meta(min_length=1, max_length=MAX_NAME_LENGTH)]
+Part: TypeAlias = Literal["picture", "jpeg", "raw", "metrics"]
+
+
+class MalformedMessage(ValueError):
+    """A peer sent something that is not a message of ours."""
+
+
+class Header(msgspec.Struct, kw_only=True, tag_field="kind"):
+    version: int = VERSION
+    stream: Name
+    run: Name  # new at each publisher start
+    uptime: Annotated[float, Meta(ge=0, le=1e10)]  # seconds from that start to sending
+
+
+class FrameHeader(Header, kw_only=True):
+    seq: Count  # counts published frames, so a jump is a loss on the wire
+    index: Count
+    time_ns: Annotated[int, Meta(ge=-(2**63), le=2**63 - 1)]
+    width: int
+    height: int
+    dtype: Literal["uint8", "uint16"]
+    metrics: dict[str, float | None]
+    meta: dict[str, Any]
+    calibration: Calibration | None = None
+
+
+class Picture(FrameHeader, tag="picture"):
+    pass
+
+
+class Jpeg(FrameHeader, tag="jpeg"):
+    pass
+
+
+class Raw(FrameHeader, tag="raw"):
+    pass
+
+
+class Metrics(FrameHeader, tag="metrics"):
+    pass
+
+
+class Status(Header, kw_only=True, tag="status"):
+    state: str = "starting"
+    detail: str = ""
+    published: Count = 0  # the next frame's seq
+    oldest: Count = 0  # the lowest seq that can still be replayed
+    last_index: int = -1
+    fps: float = 0.0
+    dropped: Count = 0
+    faults: dict[str, int] = {}
+    enhancer: str = ""
+    range: str = "auto"
+    alarms: list[str] = []
+    controllable: bool = False
+    streams: list[str] = []  # all of this publisher's
+    answers: int | None = None  # the id of the request that this status concludes
+    error: str | None = None  # why that request failed
+
+
+class Event(Header, kw_only=True, tag="event"):
+    event: str
+    index: Count
+    time_ns: int
+    details: dict[str, Any] = {}
+
+
+_PARTS: dict[str, type[FrameHeader]] = {
+    "picture": Picture,
+    "jpeg": Jpeg,
+    "raw": Raw,
+    "metrics": Metrics,
+}
+_PART_NAMES = {header: name for name, header in _PARTS.items()}
+
+
+@dataclass(slots=True)
+class Message:
+    header: FrameHeader | Status | Event
+    payload: memoryview
+    is_reply: bool
+
+    @property
+    def part(self) -> str:
+        return _PART_NAMES[type(self.header)]  # type: ignore[index]
+
+
+def check_name(name: str) -> str:
+    if not 0 < len(name) <= MAX_NAME_LENGTH or not name.isprintable():
+        raise UsageError(
+            f"a stream's name must be 1 to {MAX_NAME_LENGTH} printable characters, not {name!r}"
+        )
+    return name
+
+
+def topic(kind: str, stream: str | None) -> bytes:
+    """The topic of one stream, or the prefix that matches every stream's."""
+    return f"{kind}/".encode() if stream is None else f"{kind}/{stream}\n".encode()
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    raise TypeError(f"JSON cannot carry a {type(value).__name__}")
+
+
+_encoder = msgspec.json.Encoder(enc_hook=_plain)
+_decoder = msgspec.json.Decoder(Picture | Jpeg | Raw | Metrics | Status | Event)
+
+
+def check_meta(meta: dict[str, Any]) -> None:
+    """Refuse metadata that subscribers could not receive."""
+    try:
+        size = len(_encoder.encode(meta))
+    except (TypeError, ValueError, RecursionError) as error:
+        raise UsageError(f"meta must hold only what JSON can carry: {error}") from None
+    if size > MAX_HEADER_BYTES // 2:
+        raise UsageError(f"meta is past the limit of {MAX_HEADER_BYTES // 2048} kB")
+
+
+def encode(to: bytes, header: Header, payload: Any = b"") -> bytes:
+    text = _encoder.encode(header)
+    padding = b" " * (-(len(to) + len(text) + 1) % _ALIGNMENT)
+    return b"".join((to, text, padding, b"\n", payload))
+
+
+def encode_part(
+    to: bytes, part: str, frame: Frame, payload: Any, *, run: str, seq: int, uptime: float
+) -> bytes:
+    pixels = frame.raw if part == "raw" else frame.image
+    assert pixels is not None
+    header = _PARTS[part](
+        stream=frame.stream,
+        run=run,
+        uptime=uptime,
+        seq=seq,
+        index=frame.index,
+        time_ns=frame.time_ns,
+        width=pixels.shape[1],
+        height=pixels.shape[0],
+        dtype="uint8" if pixels.itemsize == 1 else "uint16",
+        metrics=frame.metrics,  # type: ignore[arg-type]
+        meta=frame.meta,
+        calibration=frame.calibration,
+    )
+    return encode(to, header, payload)
+
+
+def payload_of(part: str, frame: Frame, jpeg_quality: int) -> Any:
+    pixels = frame.raw if part == "raw" else frame.image
+    assert pixels is not None
+    if part == "metrics":
+        return b""
+    if part == "jpeg":
+        return cv2.imencode(".jpg", pixels, [cv2.IMWRITE_JPEG_QUALITY, jpeg_quality])[1].data
+    return np.ascontiguousarray(pixels, f"<u{pixels.itemsize}").data
+
+
+def decode(data: bytes | memoryview) -> Message:
+    """Check a message whole, without copying or allocating for its pixels."""
+    view = memoryview(data)
+    lines = bytes(view[:4096]).split(b"\n", 2)
+    if len(lines) < 3:
+        lines = bytes(view[:MAX_HEADER_BYTES]).split(b"\n", 2)
+    if len(lines) < 3:
+        raise MalformedMessage("the topic line or the header line is missing")
+    try:
+        header = _decoder.decode(lines[1])
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise MalformedMessage(f"bad header: {error}") from None
+    if header.version != VERSION:
+        raise MalformedMessage(f"wire version {header.version} is not {VERSION}; upgrade this side")
+    if not header.stream.isprintable():
+        raise MalformedMessage("the stream's name is not printable")
+    payload = view[len(lines[0]) + len(lines[1]) + 2 :]
+    if isinstance(header, FrameHeader):
+        _check_payload(header, payload)
+    return Message(header, payload, is_reply=lines[0].startswith(b"reply/"))
+
+
+def _check_payload(header: FrameHeader, payload: memoryview) -> None:
+    if problem := size_problem(header.width, header.height):
+        raise MalformedMessage(problem)
+    if isinstance(header, Picture | Jpeg) and header.dtype != "uint8":
+        raise MalformedMessage("a picture must be uint8")
+    if isinstance(header, Jpeg):
+        if _jpeg_size(payload) != (header.width, header.height):
+            raise MalformedMessage("the JPEG's size is not the header's")
+    elif not isinstance(header, Metrics):
+        expected = header.width * header.height * (1 if header.dtype == "uint8" else 2)
+        if len(payload) != expected:
+            raise MalformedMessage(f"{len(payload)} bytes of pixels where {expected} belong")
+
+
+def _jpeg_size(data: memoryview) -> tuple[int, int] | None:
+    """The size that a decoder would allocate for."""
+    if data[:2] != b"\xff\xd8":
+        return None
+    at = 2
+    for _ in range(64):
+        if at + 9 > len(data) or data[at] != 0xFF:
+            return None
+        marker = data[at + 1]
+        if marker in (0xC0, 0xC1, 0xC2):
+            return int.from_bytes(data[at + 7 : at + 9]), int.from_bytes(data[at + 5 : at + 7])
+        if marker not in (0xC4, 0xDB, 0xDD, 0xFE) and not 0xE0 <= marker <= 0xEF:
+            return None
+        at += 2 + int.from_bytes(data[at + 2 : at + 4])
+    return None
+
+
+def frame_from(parts: dict[str, Message]) -> Frame:
+    """Join the checked messages of one frame."""
+    header = next(iter(parts.values())).header
+    assert isinstance(header, FrameHeader)
+    frame = Frame(
+        stream=header.stream,
+        index=header.index,
+        time_ns=header.time_ns,
+        metrics={name: _number(name, value) for name, value in header.metrics.items()},
+        meta={**header.meta, "run": header.run},
+        calibration=header.calibration,
+    )
+    for part, message in parts.items():
+        if part == "raw":
+            frame.raw = _pixels(message)
+        elif part != "metrics":
+            frame.image = _pixels(message)
+    return frame
+
+
+def _number(name: str, value: float | None) -> float:
+    """JSON has null for every number that is not finite; only these two can be infinite."""
+    if value is not None:
+        return value
+    return math.inf if name in ("psnr", "pl") else math.nan
+
+
+def _pixels(message: Message) -> Image:
+    header = message.header
+    assert isinstance(header, FrameHeader)
+    if isinstance(header, Jpeg):
+        flags = cv2.IMREAD_GRAYSCALE | cv2.IMREAD_IGNORE_ORIENTATION
+        image = cv2.imdecode(np.frombuffer(message.payload, np.uint8), flags)
+        if image is None:
+            raise MalformedMessage("the JPEG does not decode")
+        return image
+    dtype = "u1" if header.dtype == "uint8" else "<u2"
+    return np.frombuffer(message.payload, dtype).reshape(header.height, header.width)

@@ -1,0 +1,116 @@
+"""Sorts a subscriber's messages into tracks, and decides whether frames are pushed or pulled.
+
+Pushed frames are quickest, and a relay carries them once for everybody. But on a link too thin
+for them they queue and grow old, so then the subscriber asks for one frame at a time. No I/O here.
+"""
+
+import logging
+from collections import deque
+
+from streamer.wire.messages import FrameHeader, Header, MalformedMessage, Message, Part, Status
+from streamer.wire.requests import Request
+from streamer.wire.tracks import Gap, LatestTrack, OrderedTrack, Parts, Track
+
+log = logging.getLogger(__name__)
+
+MAX_STREAMS = 2000
+STALE_SECONDS = 0.25
+GONE_SECONDS = 2.0  # eight statuses have not come
+_MAX_TRIAL_FRAMES = 2000
+
+
+class Reception:
+    def __init__(self, parts: list[Part], ordered: bool, now: float) -> None:
+        self.tracks: dict[str, Track] = {}
+        self.pushed = ordered or "jpeg" not in parts  # who asks for JPEG expects a thin link
+        self.congested = False  # old frames are queued on the way; reset once they are discarded
+        self._parts = parts
+        self._ordered = ordered
+        self._started = now
+        self._replaced: deque[Track] = deque(maxlen=MAX_STREAMS)
+        self._draining: deque[Track] = deque()
+        self._trial_frames = 30
+        self._quick_frames = 0
+
+    def hear(self, message: Message, now: float) -> None:
+        track = self._track_for(message.header, now)
+        if track is None:
+            return
+        track.hear(message, now)
+        if isinstance(track, LatestTrack) and isinstance(message.header, FrameHeader):
+            self._judge_link(track, message)
+
+    def requests(self, now: float) -> list[Request]:
+        if self._ordered:
+            tracks = [t for t in self.tracks.values() if isinstance(t, OrderedTrack)]
+            behind = max((t.behind for t in tracks if now - t.heard < GONE_SECONDS), default=0)
+            # Far behind, pushed frames would only be thrown away, and crowd out the replays.
+            self.pushed = behind < (2 if self.pushed else 0.5)
+        return [ask for track in self.tracks.values() for ask in track.requests(now, self.pushed)]
+
+    def take(self) -> Parts | Gap | None:
+        while self._draining:
+            if (item := self._draining[0].take()) is not None:
+                return item
+            self._draining.popleft()
+        for name, track in self.tracks.items():
+            if (item := track.take()) is not None:
+                if not isinstance(item, Gap):
+                    self.tracks[name] = self.tracks.pop(name)  # the others' turn comes first
+                return item
+        return None
+
+    def states(self, stream: str | None) -> set[str]:
+        """How the streams finished; "open" stands for any that has not, or is not yet heard of."""
+        states = set() if self.tracks else {"open"}
+        for track in self.tracks.values():
+            status = track.status
+            states.add(status.state if status and track.is_complete() else "open")
+            if status and stream is None and not self.tracks.keys() >= set(status.streams):
+                states.add("open")
+        return states
+
+    def _track_for(self, header: Header, now: float) -> Track | None:
+        current = self.tracks.get(header.stream)
+        if current and current.run == header.run:
+            return current
+        if current is None and len(self.tracks) >= MAX_STREAMS:
+            raise MalformedMessage(f"more than {MAX_STREAMS} streams")
+        rival = next(
+            (t for t in self._replaced if (t.stream, t.run) == (header.stream, header.run)), None
+        )
+        if current and rival and now - current.heard < GONE_SECONDS:
+            if rival.heard:
+                rival.heard = 0.0
+                log.warning("two publishers have a stream '%s'; rename one (--name)", header.stream)
+            return None
+        if current:
+            current.abandon()
+            self._replaced.append(current)
+            if self._ordered:
+                self._draining.append(current)
+        self.tracks[header.stream] = self._new_track(header, now, seen_before=rival is not None)
+        return self.tracks[header.stream]
+
+    def _new_track(self, header: Header, now: float, seen_before: bool) -> Track:
+        if not self._ordered:
+            return LatestTrack(header, self._parts)
+        start = 0
+        if seen_before or header.uptime > now - self._started:
+            # The publisher is older than we are, so its earlier frames are not owed to us.
+            assert isinstance(header, Status | FrameHeader)
+            start = header.published if isinstance(header, Status) else header.seq
+        return OrderedTrack(header, self._parts, start)
+
+    def _judge_link(self, track: LatestTrack, message: Message) -> None:
+        if not message.is_reply:
+            if track.lag > STALE_SECONDS:
+                track.discard()
+                if self.pushed:
+                    self.pushed, self.congested, self._quick_frames = False, True, 0
+                    self._trial_frames = min(2 * self._trial_frames, _MAX_TRIAL_FRAMES)
+        elif not self.pushed:
+            rate = sum(t.status.fps for t in self.tracks.values() if t.status)
+            quick = rate > 0 and track.lag * rate < 0.5
+            self._quick_frames = self._quick_frames + 1 if quick else max(self._quick_frames - 5, 0)
+            self.pushed = self._quick_frames >= self._trial_frames

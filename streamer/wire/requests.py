@@ -1,0 +1,69 @@
+"""What a subscriber can ask of a publisher. Requests travel up the same connection. No I/O here."""
+
+from typing import Annotated, TypeAlias
+
+import msgspec
+from msgspec import Meta
+
+from streamer.wire.messages import Count, MalformedMessage, Name, Part
+
+MAX_REQUEST_BYTES = 8192
+MAX_REPLAY_FRAMES = 12
+MAX_TEXT_LENGTH = 400
+
+Parts: TypeAlias = Annotated[list[Part], Meta(min_length=1, max_length=2)]
+Text: TypeAlias = Annotated[str, Meta(max_length=MAX_TEXT_LENGTH)]
+
+
+class Request(msgspec.Struct, kw_only=True, tag_field="ask"):
+    client: Annotated[str, Meta(pattern=r"\A[0-9a-zA-Z]{1,32}\Z")] = "anyone"
+    stream: Name
+    run: Name  # a relay passes each request to all of its publishers; the others ignore it
+    id: Count = 0
+
+
+class Follow(Request, kw_only=True, tag="follow"):
+    """Keep every frame from `next` on for me."""
+
+    next: Count
+
+
+class Leave(Request, kw_only=True, tag="leave"):
+    """Keep nothing more for me."""
+
+
+class Replay(Request, kw_only=True, tag="replay"):
+    """Send these frames again, then a status."""
+
+    parts: Parts
+    seqs: Annotated[list[Count], Meta(max_length=MAX_REPLAY_FRAMES)]
+
+
+class Newest(Request, kw_only=True, tag="newest"):
+    """Send one frame: the newest, as soon as its seq is at least `next`."""
+
+    parts: Parts
+    next: Count
+
+
+class Change(Request, kw_only=True, tag="change"):
+    """Use another enhancer or range, then send a status."""
+
+    enhancer: Text | None = None
+    range: Text | None = None
+    token: Text = ""
+
+
+_decoder = msgspec.json.Decoder(Follow | Leave | Replay | Newest | Change)
+
+
+def encode_request(request: Request) -> bytes:
+    # ZeroMQ takes a first byte of 0 or 1 for a subscription, and passes on any other.
+    return msgspec.json.encode(request)
+
+
+def decode_request(data: bytes) -> Request:
+    try:
+        return _decoder.decode(data)
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise MalformedMessage(f"bad request: {error}") from None
