@@ -1,0 +1,119 @@
+"""Positions in MISB ST 0601 local sets, and in the older EG 0104 universal sets."""
+
+import struct
+from collections.abc import Iterator
+
+_LABEL = bytes.fromhex("060e2b34")  # starts every 16-byte key
+# Keys are compared without their first eight bytes, which end in a registry version that varies.
+_ST_0601 = bytes.fromhex("0e01030101000000")
+_EG_0104 = bytes.fromhex("0e01010201010000")
+_CHECKSUM_HEAD = b"\x01\x02"
+
+# tag -> name, layout, and the values at zero and at full scale
+_ST_0601_ITEMS = {
+    5: ("heading", ">H", 0, 360),
+    13: ("latitude", ">i", 0, 90),
+    14: ("longitude", ">i", 0, 180),
+    15: ("altitude", ">H", -900, 19000),
+}
+_FULL_SCALE = {">H": 2**16 - 1, ">i": 2**31 - 1}
+_NO_VALUE = -(2**31)
+
+# key -> name, and the largest plausible size
+_EG_0104_ITEMS = {
+    bytes.fromhex("0701020102040200"): ("latitude", 90),
+    bytes.fromhex("0701020102060200"): ("longitude", 180),
+    bytes.fromhex("0701020102020000"): ("altitude", 100_000),
+    bytes.fromhex("0701100106000000"): ("heading", 360),
+}
+
+
+def parse_klv(data: bytes) -> tuple[list[dict[str, float]], int]:
+    """The positions in one packet, and how many of its sets were damaged."""
+    positions: list[dict[str, float]] = []
+    start = data.find(_LABEL)  # a transport header may come first
+    bad = int(start < 0 and bool(data))
+    while start >= 0:
+        try:
+            body, end = _value_at(data, start + 16)
+        except ValueError:
+            return positions, bad + 1
+        key = data[start + 8 : start + 16]
+        try:
+            if key == _ST_0601:
+                _verify_checksum(data[start:end])
+                positions.append(_parse_0601(body))
+            elif key == _EG_0104:
+                positions.append(_parse_0104(body))
+        except (ValueError, struct.error):
+            bad += 1
+        start = data.find(_LABEL, end)
+    return positions, bad
+
+
+def _verify_checksum(packet: bytes) -> None:
+    summed = packet[:-2]
+    total = (sum(summed[::2]) * 256 + sum(summed[1::2])) % 2**16
+    if packet[-4:] != _CHECKSUM_HEAD + total.to_bytes(2):
+        raise ValueError("wrong checksum")
+
+
+def _parse_0601(body: bytes) -> dict[str, float]:
+    position = {}
+    for tag, value in _local_items(body):
+        if tag in _ST_0601_ITEMS and value:  # an empty value means "unknown"
+            name, layout, zero, full = _ST_0601_ITEMS[tag]
+            (number,) = struct.unpack(layout, value)
+            if number != _NO_VALUE:
+                position[name] = zero + number * (full - zero) / _FULL_SCALE[layout]
+    return _tidy(position)
+
+
+def _parse_0104(body: bytes) -> dict[str, float]:
+    position = {}
+    at = 0
+    while at < len(body):
+        key = body[at + 8 : at + 16]
+        value, at = _value_at(body, at + 16)
+        if key in _EG_0104_ITEMS:
+            name, limit = _EG_0104_ITEMS[key]
+            (position[name],) = struct.unpack(">d" if len(value) == 8 else ">f", value)
+            if not abs(position[name]) <= limit:  # this set has no checksum
+                raise ValueError(f"impossible {name}")
+    return _tidy(position)
+
+
+def _tidy(position: dict[str, float]) -> dict[str, float]:
+    if "heading" in position:
+        position["heading"] %= 360
+    return {
+        name: round(value, 8 if name in ("latitude", "longitude") else 3)
+        for name, value in position.items()
+    }
+
+
+def _local_items(body: bytes) -> Iterator[tuple[int, bytes]]:
+    at = tag = 0
+    while at < len(body):
+        tag = tag << 7 | body[at] & 0x7F
+        if tag >= 2**28:
+            raise ValueError("endless tag")
+        if body[at] & 0x80:  # the tag goes on in the next byte
+            at += 1
+            continue
+        value, at = _value_at(body, at + 1)
+        yield tag, value
+        tag = 0
+
+
+def _value_at(data: bytes, at: int) -> tuple[bytes, int]:
+    """The value behind the BER length at `at`, and where it ends."""
+    if at >= len(data):
+        raise ValueError("cut short")
+    length, start = data[at], at + 1
+    if length & 0x80:
+        start += length & 0x7F
+        length = int.from_bytes(data[at + 1 : start])
+    if start + length > len(data):
+        raise ValueError("cut short")
+    return data[start : start + length], start + length
