@@ -1,0 +1,34 @@
+"""The names of a recording's files."""
+
+import hashlib
+import itertools
+import re
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+_MAX_STREAM_BYTES = 64
+_LAST_STAMP = 253402300799  # the end of the year 9999
+
+
+def stream_path(path: Path, stream: str) -> Path:
+    """Where one of several streams goes: `site.mkv` and "gate" give `site-gate.mkv`.
+
+    A name that is not safe as it stands gets a digest, so that no two names share a file.
+    """
+    safe = re.sub(r"[^\w-]+", "_", stream)
+    safe = safe.encode()[:_MAX_STREAM_BYTES].decode(errors="ignore")
+    if safe != stream:
+        digest = hashlib.sha256(stream.encode(errors="replace")).hexdigest()[:8]
+        safe = f"{safe.strip('_')}.{digest}".lstrip(".")
+    return path.with_name(f"{path.stem}-{safe}{path.suffix}")
+
+
+def stamped_paths(path: Path, time_ns: int) -> Iterator[Path]:
+    """Names to try in turn. They are in UTC, so they sort by time all the year round."""
+    seconds = time_ns // 10**9
+    moment = time.gmtime(seconds if 0 < seconds <= _LAST_STAMP else time.time())
+    stem = f"{path.stem}-{time.strftime('%Y%m%dT%H%M%SZ', moment)}"
+    yield path.with_name(stem + path.suffix)
+    for number in itertools.count(2):
+        yield path.with_name(f"{stem}_{number:03}{path.suffix}")

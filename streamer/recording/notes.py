@@ -1,0 +1,103 @@
+"""What a recording holds besides pixels: tags for the file, and a note for each frame. No I/O.
+
+A note rides in its frame's H.264 packet as user data (SEI). No player draws that, and it cannot
+be parted from its picture by a crash or by copying the tracks to another file.
+"""
+
+import math
+import zlib
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+from msgspec import Meta
+
+from streamer.frame import Frame
+from streamer.radiometry import Calibration
+
+FORMAT_VERSION = 1
+
+FORMAT_TAG = "STREAMER_FORMAT"
+STREAM_TAG = "STREAMER_STREAM"
+PALETTE_TAG = "STREAMER_PALETTE"
+SIZE_TAG = "STREAMER_SIZE"
+COUNTS_TAG = "STREAMER_COUNTS"
+SEGMENT_TAG = "STREAMER_SEGMENT"
+FRAMES_TAG = "STREAMER_FRAMES"
+
+# Neither this nor the text after it has a zero byte, so H.264's escaping is never needed.
+_UUID = bytes.fromhex("8f3c61d2b7e94a15a6d47c5e19f2b38d")
+_USER_DATA_SEI = b"\x06\x05"
+_CHECK_DIGITS = 8
+
+
+class Note(msgspec.Struct, kw_only=True, omit_defaults=True):
+    number: Annotated[int, Meta(ge=0)]  # counts recorded frames, so a jump is damage to the file
+    seconds: Annotated[float, Meta(ge=0, le=1e12)]  # on the recording's timeline
+    index: int
+    time_ns: int
+    lost: int = 0  # frames just before this one that were published but never arrived
+    dropped: int = 0  # and those that were captured but never published
+    metrics: dict[str, float | str] = {}  # text for nan and inf, which JSON has no numbers for
+    meta: dict[str, Any] = {}
+    calibration: Calibration | None = None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    raise TypeError(f"JSON cannot carry a {type(value).__name__}")
+
+
+_encoder = msgspec.json.Encoder(enc_hook=_plain)
+_decoder = msgspec.json.Decoder(Note)
+
+
+def note_of(frame: Frame, number: int, seconds: float, lost: int, dropped: int) -> Note:
+    return Note(
+        number=number,
+        seconds=round(seconds, 9),
+        index=frame.index,
+        time_ns=frame.time_ns,
+        lost=lost,
+        dropped=dropped,
+        metrics={name: x if math.isfinite(x) else str(x) for name, x in frame.metrics.items()},
+        meta=frame.meta,
+        calibration=frame.calibration,
+    )
+
+
+def frame_of(note: Note) -> Frame:
+    return Frame(
+        index=note.index,
+        time_ns=note.time_ns,
+        metrics={name: float(value) for name, value in note.metrics.items()},
+        meta=note.meta,
+        calibration=note.calibration,
+    )
+
+
+def attach(note: Note, picture: bytes, counts: bytes | None) -> bytes:
+    """The H.264 packet with the note in front."""
+    text = _encoder.encode(note)
+    payload = _UUID + _check(text, picture if counts is None else counts) + text
+    whole, rest = divmod(len(payload), 255)
+    unit = b"".join((_USER_DATA_SEI, b"\xff" * whole, bytes([rest]), payload, b"\x80"))
+    return b"".join((len(unit).to_bytes(4), unit, picture))
+
+
+def detach(packet: bytes, counts: bytes | None, checked: bool = True) -> Note | None:
+    """The packet's note, or None if the note or the pixels that it vouches for are damaged."""
+    end = 4 + int.from_bytes(packet[:4])
+    _, _, payload = packet[4 : end - 1].partition(_UUID)
+    check, text = payload[:_CHECK_DIGITS], payload[_CHECK_DIGITS:]
+    if checked and check != _check(text, packet[end:] if counts is None else counts):
+        return None
+    try:
+        return _decoder.decode(text)
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        return None
+
+
+def _check(text: bytes, pixels: bytes) -> bytes:
+    return b"%08x" % zlib.crc32(pixels, zlib.crc32(text))

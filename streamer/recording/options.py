@@ -1,0 +1,78 @@
+"""What a user can say about a recording."""
+
+import re
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta
+
+from streamer.errors import UsageError
+
+MAX_SECONDS = 10 * 366 * 86400
+MAX_MARGIN_SECONDS = 3600
+MIN_SEGMENT_SECONDS = 0.1
+MIN_BUDGET_BYTES = 10_000
+
+_NUMBER = r"\d{1,15}(?:\.\d*)?|\.\d+"
+_SECONDS = {
+    **dict.fromkeys(("ms",), 0.001),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
+    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
+    **dict.fromkeys(("d", "day", "days"), 86400),
+}
+
+
+class RecordOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    raw: bool = True
+    palette: str = "white-hot"
+    segment: str | float | None = None
+    budget: str | int | None = None
+    on_alarm: bool = False
+    before: Annotated[float, Meta(ge=0, le=MAX_MARGIN_SECONDS)] = 5
+    after: Annotated[float, Meta(ge=0, le=MAX_MARGIN_SECONDS)] = 5
+
+    def __post_init__(self) -> None:
+        if self.segment is not None and parse_duration(self.segment) < MIN_SEGMENT_SECONDS:
+            raise UsageError(f"a segment must last at least {MIN_SEGMENT_SECONDS} s")
+        if self.budget is not None and parse_size(self.budget) < MIN_BUDGET_BYTES:
+            raise UsageError(
+                f"a budget of {parse_size(self.budget)} bytes holds no video; "
+                "give one such as 500MB or 20GB"
+            )
+        for name, seconds in (("before", self.before), ("after", self.after)):
+            if not 0 <= seconds <= MAX_MARGIN_SECONDS:
+                raise UsageError(f"{name} must be 0 to {MAX_MARGIN_SECONDS} seconds, not {seconds}")
+
+
+def parse_duration(value: str | float) -> float:
+    """Seconds, from 90, "90s", "10m", "1h30m" or "1:30:00"."""
+    text = str(value).strip().lower()[:100]
+    term = rf"({_NUMBER})\s*([a-z]+)\s*"
+    seconds = 0.0
+    if re.fullmatch(_NUMBER, text):
+        seconds = float(text)
+    elif re.fullmatch(r"\d+(:[0-5]?\d){1,2}(\.\d+)?", text):
+        for part in text.split(":"):
+            seconds = 60 * seconds + float(part)
+    elif re.fullmatch(f"(?:{term})+", text):
+        terms = re.findall(term, text)
+        if all(unit in _SECONDS for _, unit in terms):
+            seconds = sum(float(number) * _SECONDS[unit] for number, unit in terms)
+    if not 0 < seconds <= MAX_SECONDS:
+        raise UsageError(
+            f"{value!r} is not a duration above zero and up to ten years; "
+            "write it like 90, 90s, 10m or 1h30m"
+        )
+    return seconds
+
+
+def parse_size(value: str | int) -> int:
+    """Bytes, from "500MB" or "20G" (powers of 1000), "2GiB" (of 1024) or a bare number."""
+    match = re.fullmatch(rf"({_NUMBER})\s*(?:([kmgt])(i?))?b?", str(value).strip().lower())
+    if match:
+        number, prefix, binary = match.groups()
+        power = "kmgt".index(prefix) + 1 if prefix else 0
+        if size := round(float(number) * (1024 if binary else 1000) ** power):
+            return size
+    raise UsageError(f"{value!r} is not a size above zero; write it like 500MB, 20GB or 1.5TB")

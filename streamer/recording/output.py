@@ -1,0 +1,140 @@
+"""One video file on disk, playable at every moment."""
+
+import contextlib
+import errno
+import os
+import sys
+from pathlib import Path
+
+from streamer.errors import StreamerError, UsageError
+from streamer.recording.container import Chunk, Container
+from streamer.recording.encoder import Sample, Tracks
+from streamer.recording.matroska import Matroska
+from streamer.recording.mp4 import Mp4
+
+CONTAINERS: dict[str, type[Container]] = {".mkv": Matroska, ".mp4": Mp4}
+
+_SYNC_IS_MOOT = (errno.EINVAL, errno.ENOTSUP, errno.EBADF)  # not on this file system, or closed
+
+
+def container_for(path: Path) -> type[Container]:
+    if container := CONTAINERS.get(path.suffix.lower()):
+        return container
+    raise UsageError(
+        f"cannot record to {path}: end the name in .mkv (picture, counts and data) "
+        "or .mp4 (picture alone)"
+    )
+
+
+def write_failure(path: Path, error: OSError, frames: int = 0) -> StreamerError:
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        cause = "the disk is full; free some space, or keep within it with --budget"
+    elif error.errno == errno.EFBIG:
+        cause = (
+            "the disk is full or the file is as large as it may be; use --segment or another disk"
+        )
+    else:
+        cause = f"{error.strerror or error}; check the folder and its disk"
+    kept = f" (the file plays, with the {frames} frames so far)" if frames else ""
+    return StreamerError(f"cannot write {path}: {cause}{kept}")
+
+
+class OutputFile:
+    """Raises OSError if it cannot be created, and StreamerError if it cannot be written."""
+
+    def __init__(
+        self, path: Path, tracks: Tracks, *, overwrite: bool = False, mark: str | None = None
+    ) -> None:
+        self.path = path
+        self.tracks = tracks
+        self.frames = 0
+        self._container = container_for(path)(tracks, mark)
+        self._unwritten_header = self._container.header()
+        self.size = len(self._unwritten_header)
+        self._file = path.open("wb" if overwrite else "xb", buffering=0)
+        try_lock(self._file.fileno())  # tells another recorder's budget that it is in use
+
+    def write(self, sample: Sample) -> None:
+        self._append(self._container.add(sample, self.size))
+
+    def flush(self) -> None:
+        """Hand everything to the system, so that it outlives this process."""
+        if self._file.closed:
+            return
+        self._append(self._container.flush(self.size))
+        try:
+            self._write_at(0, self._container.header())  # the duration has grown
+        except OSError as error:
+            raise self._give_up(error) from None
+
+    def sync(self) -> None:
+        """Wait for the disk. Another thread may call this, and writing goes on meanwhile."""
+        try:
+            os.fsync(self._file.fileno())
+        except ValueError:  # closed meanwhile
+            pass
+        except OSError as error:
+            if error.errno not in _SYNC_IS_MOOT:
+                raise write_failure(self.path, error) from None
+
+    def close(self, sync: bool = False) -> None:
+        self.flush()
+        if self._file.closed:
+            return
+        index, index_at = self._container.index(), self.size
+        try:
+            try:
+                self._write_at(self.size, index)
+                self.size += len(index)
+            except OSError:  # every frame is there; only seeking will be slower
+                index_at = 0
+                self._file.truncate(self.size)
+            self._write_at(0, self._container.header(self.frames, self.size, index_at))
+            with self._file:
+                if sync:
+                    self.sync()
+        except OSError as error:
+            raise self._give_up(error) from None
+
+    def _append(self, chunk: Chunk) -> None:
+        if not chunk.data:
+            return
+        try:
+            if chunk.correction:
+                self._write_at(*chunk.correction)
+            # A header alone would not open, so it goes out together with the first frame.
+            header, self._unwritten_header = self._unwritten_header, b""
+            self._write_at(self.size - len(header), header + chunk.data)
+        except OSError as error:
+            raise self._give_up(error) from None
+        self.size += len(chunk.data)
+        self.frames += chunk.frames
+
+    def _write_at(self, position: int, data: bytes) -> None:
+        self._file.seek(position)
+        rest = memoryview(data)
+        while rest:
+            rest = rest[self._file.write(rest) :]
+
+    def _give_up(self, error: OSError) -> StreamerError:
+        """End the file after its last whole frame, which needs no more space."""
+        with contextlib.suppress(OSError, ValueError), self._file:
+            self._file.truncate(self.size if self.frames else 0)
+            if self.frames:
+                self._write_at(0, self._container.header(self.frames, self.size))
+        if not self.frames and self.path.is_file() and not self.path.is_symlink():
+            with contextlib.suppress(OSError):
+                self.path.unlink()
+        return write_failure(self.path, error, self.frames)
+
+
+def try_lock(descriptor: int) -> bool:
+    """False if somebody else holds the file. Windows guards open files by itself."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            return not isinstance(error, BlockingIOError)
+    return True

@@ -1,0 +1,70 @@
+"""Where each frame falls in a recording, and what is missing before it. No I/O here."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from streamer.frame import Frame
+
+DEFAULT_INTERVAL = 1 / 30
+MAX_PAUSE_SECONDS = 3600
+
+
+@dataclass(frozen=True, slots=True)
+class Place:
+    number: int  # among the frames placed
+    seconds: float
+    lost: int = 0
+    dropped: int = 0
+    restarted: bool = False
+
+
+class Timeline:
+    def __init__(self) -> None:
+        self._place: Place | None = None
+        self._interval = DEFAULT_INTERVAL
+        self._run: Any = None
+        self._index = 0
+        self._clocks: tuple[int | None, ...] = ()
+        self._nanoseconds = 0
+
+    def place(self, frame: Frame) -> Place:
+        run, lost = frame.meta.get("run"), _lost(frame)
+        clocks = (
+            _nanoseconds(frame.meta.get("stream_time")),
+            frame.time_ns or None,
+            _nanoseconds(frame.meta.get("media_time")),
+        )
+        if self._place is None:
+            place = Place(0, 0.0, lost)
+        else:
+            restarted = run != self._run
+            self._nanoseconds += round(1e9 * self._step(clocks, restarted))
+            skipped = 0 if restarted else frame.index - self._index - 1
+            dropped = max(skipped - lost, 0)
+            place = Place(self._place.number + 1, self._nanoseconds / 1e9, lost, dropped, restarted)
+        self._place, self._run, self._index, self._clocks = place, run, frame.index, clocks
+        return place
+
+    def _step(self, clocks: tuple[int | None, ...], restarted: bool) -> float:
+        """The time since the last frame, by the best clock that went forward."""
+        pairs = list(zip(self._clocks, clocks, strict=True))
+        for then, now in pairs[1:2] if restarted else pairs:  # only the wall clock spans runs
+            if then is not None and now is not None and now > then:
+                step = min((now - then) / 1e9, MAX_PAUSE_SECONDS)
+                if not restarted:
+                    self._interval = min(step, 2 * self._interval)
+                return step
+        return self._interval
+
+
+def _nanoseconds(seconds: Any) -> int | None:
+    if isinstance(seconds, int | float) and abs(seconds) < 1e12 and math.isfinite(seconds):
+        return round(seconds * 1e9)
+    return None
+
+
+def _lost(frame: Frame) -> int:
+    gap = frame.meta.get("gap")
+    count = gap.get("count") if isinstance(gap, dict) else 0
+    return max(count, 0) if isinstance(count, int) else 0

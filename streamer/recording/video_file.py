@@ -1,0 +1,53 @@
+"""One video file from frames that are all at hand, as in converting footage."""
+
+import os
+from pathlib import Path
+from typing import Self
+
+from streamer.errors import StreamerError
+from streamer.frame import Frame
+from streamer.palettes import palette
+from streamer.recording.encoder import Encoder, layout_of
+from streamer.recording.options import RecordOptions
+from streamer.recording.output import OutputFile, container_for, write_failure
+from streamer.recording.timeline import Timeline
+
+
+class VideoWriter:
+    """The same frames give the same bytes. The first frame replaces whatever is at `path`."""
+
+    def __init__(self, path: str | os.PathLike[str], options: RecordOptions | None = None) -> None:
+        self.path = Path(path)
+        self._options = options or RecordOptions()
+        self._noted = container_for(self.path).noted
+        palette(self._options.palette)
+        self._timeline = Timeline()
+        self._open: tuple[Encoder, OutputFile] | None = None
+
+    def write(self, frame: Frame) -> None:
+        layout = layout_of(frame, self._options.raw and self._noted)
+        if self._open is None:
+            encoder = Encoder(layout, frame.stream, self._options, self._noted)
+            try:
+                self._open = encoder, OutputFile(self.path, encoder.tracks, overwrite=True)
+            except OSError as error:
+                raise write_failure(self.path, error) from None
+        encoder, file = self._open
+        if layout != file.tracks.layout:
+            raise StreamerError(
+                f"frame {frame.index} is {layout}, but the video began as {file.tracks.layout}; "
+                "write images instead, or one video for each size"
+            )
+        file.write(encoder.encode(frame, self._timeline.place(frame)))
+
+    def close(self) -> None:
+        if self._open:
+            encoder, file = self._open
+            encoder.close()
+            file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
