@@ -5,14 +5,15 @@ import glob
 import os
 import re
 import stat
+from collections.abc import Callable
 from pathlib import Path
 
-from streamer.capture.files.formats import by_signature, read_head
+from streamer.capture.files.formats import by_signature, is_table, read_head
 from streamer.errors import SourceError
 
 # Files with these names count without a look inside, so a damaged one is reported and not missed.
 _FOOTAGE = re.compile(
-    r"\.(png|jpe?g|rjpe?g|tiff?|bmp|p[bgpn]m|webp|jp2|npy|seq|csq|fff|gif"
+    r"\.(png|jpe?g|rjpe?g|tiff?|bmp|p[bgpn]m|webp|npy|seq|csq|fff|gif"
     r"|mp4|m4v|mov|mkv|webm|avi|m2?ts|ts|mpe?g|wmv|flv|y4m|h26[45]|hevc|mjpe?g)$",
     re.IGNORECASE,
 )
@@ -81,14 +82,17 @@ def _matching(pattern: Path) -> list[Path]:
 def _footage(files: list[Path]) -> list[Path]:
     """Pictures if there are any, for tables beside pictures are their sidecars."""
     files = [path for path in files if not _THUMBNAILS.search(path.name)] or files
-    chosen = [path for path in files if _FOOTAGE.search(path.name) or _has_signature(path)]
+    chosen = [
+        path for path in files if _FOOTAGE.search(path.name) or _starts_with(path, by_signature)
+    ]
     chosen = chosen or [path for path in files if path.suffix.lower() in _TABLES]
+    chosen = chosen or [path for path in files if _starts_with(path, is_table)]
     return sorted(chosen, key=natural_key)
 
 
-def _has_signature(path: Path) -> bool:
+def _starts_with(path: Path, test: Callable[[bytes], object]) -> bool:
     try:
-        return by_signature(read_head(path)) is not None
+        return bool(test(read_head(path)))
     except OSError:
         return False
 

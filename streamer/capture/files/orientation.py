@@ -25,7 +25,10 @@ def upright(pixels: Image, orientation: int) -> Image:
 
 
 def orientation_of(frame: av.VideoFrame) -> int:
-    """The EXIF orientation nearest to the frame's display matrix."""
+    """The EXIF orientation nearest to the display matrix.
+
+    Ask sparingly: PyAV then keeps the frame until the next garbage collection.
+    """
     matrix = frame.side_data.get("DISPLAYMATRIX")
     if matrix is None:
         return 1

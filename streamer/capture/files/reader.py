@@ -1,15 +1,17 @@
 """What every reader of one file has in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Generator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 from streamer.capture.source import SourceInfo
 from streamer.frame import Frame, size_problem
 
 if TYPE_CHECKING:
     from streamer.capture.files.source import FileSource
+
+Frames: TypeAlias = Generator[Frame, None, None]
 
 
 class Unreadable(Exception):
@@ -25,15 +27,15 @@ class Reader(ABC):
 
     @abstractmethod
     def describe(self) -> SourceInfo:
-        """What the headers tell."""
+        """What the file tells without being decoded."""
 
     @abstractmethod
-    def frames(self) -> Iterator[Frame]:
+    def frames(self) -> Frames:
         """The good frames. Raise `Unreadable` where the rest of the file is lost."""
 
-    def lose(self, reason: object, count: int = 1) -> None:
-        """Report frames that are lost, in a file that goes on."""
-        self.source.lose(self.path, str(reason), count)
+    def lose(self, reason: str, count: int = 1) -> None:
+        """Report damage in a file that goes on, and how many frames it cost."""
+        self.source.lose(self.path, reason, count)
 
 
 def check_size(width: int, height: int) -> None:

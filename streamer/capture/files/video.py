@@ -1,40 +1,137 @@
 """Video files, through FFmpeg."""
 
+import math
 from collections.abc import Iterator
 
 import av
+from av.container import InputContainer
+from av.stream import Disposition
 
+from streamer.capture.files.clock import Clock
 from streamer.capture.files.orientation import orientation_of, upright
-from streamer.capture.files.reader import Reader, Unreadable
-from streamer.capture.luma import to_luma
+from streamer.capture.files.reader import Frames, Reader, Unreadable, check_size
+from streamer.capture.position import PositionTrack
 from streamer.capture.source import SourceInfo
-from streamer.frame import Frame
+from streamer.frame import MAX_PIXELS, Frame
 
 # Only containers that hold their own data. Playlists would make FFmpeg open other files and URLs.
-_CONTAINERS = "mov,matroska,avi,mpegts,mpeg,flv,asf,nut,gif,yuv4mpegpipe,h264,hevc"
+_CONTAINERS = (
+    "mov,matroska,avi,mpegts,mpeg,flv,asf,nut,mxf,ogg,ivf,gif,apng,yuv4mpegpipe,"
+    "h264,hevc,m4v,mpegvideo,mjpeg,jpeg_pipe"
+)
+_LIMIT = {"max_pixels": str(MAX_PIXELS)}
+_LONGEST_TS_STEP = 10  # seconds; a transport stream's clock may jump, as where two are joined
 
 
 class Video(Reader):
     def describe(self) -> SourceInfo:
         with self._open() as container:
-            stream = container.streams.video[0]
-            rate = stream.average_rate or stream.guessed_rate
+            stream = _picture_stream(container)
             return SourceInfo(
-                kind="video", fps=float(rate) if rate else None, frame_count=stream.frames or None
+                kind="video",
+                fps=_rate(stream),
+                frame_count=stream.frames or None,
+                details={"codec": stream.codec_context.name},
             )
 
-    def frames(self) -> Iterator[Frame]:
+    def frames(self) -> Frames:
         with self._open() as container:
-            start = None
-            for picture in container.decode(video=0):
-                frame = Frame(raw=upright(to_luma(picture), orientation_of(picture)))
-                if picture.time is not None:
-                    start = picture.time if start is None else start
-                    frame.meta["media_time"] = picture.time - start
-                yield frame
+            stream = _picture_stream(container)
+            jumps = container.format.name in ("mpegts", "mpeg")
+            clock = Clock(_rate(stream), _LONGEST_TS_STEP if jumps else math.inf)
+            track = PositionTrack(self.source, self.path)
+            start = float((stream.start_time or 0) * (stream.time_base or 0))
+            orientation = None
+            for picture in self._pictures(container, stream, track, start):
+                check_size(picture.width, picture.height)
+                orientation = orientation or orientation_of(picture)
+                media_time = clock.time_of(picture.time)
+                own_time = media_time if picture.time is None else picture.time - start
+                yield Frame(
+                    raw=upright(self.source.heat.from_video(picture), orientation),
+                    meta={"media_time": media_time, **track.meta_at(own_time)},
+                )
 
-    def _open(self) -> av.container.InputContainer:
+    def _pictures(
+        self, container: InputContainer, stream: av.VideoStream, track: PositionTrack, start: float
+    ) -> Iterator[av.VideoFrame]:
+        stream.codec_context.options = dict(_LIMIT)
+        klv = [data for data in container.streams.data if data.name == "klv"]
+        packets, reached, broken = 0, 0.0, False
         try:
-            return av.open(f"file:{self.path}", container_options={"format_whitelist": _CONTAINERS})
+            for packet in container.demux(stream, *klv):
+                if self.source.closed.is_set():
+                    return
+                if not packet.size:
+                    continue
+                time_base = packet.time_base or 0
+                seconds = None if packet.pts is None else float(packet.pts * time_base) - start
+                if packet.stream.type == "data":
+                    track.add_packet(bytes(packet), seconds)
+                    continue
+                packets += 1
+                reached = max(reached, (seconds or 0) + float((packet.duration or 0) * time_base))
+                yield from self._decode(stream, packet)
+        except (av.FFmpegError, IndexError):  # PyAV raises IndexError for a stream that is new
+            broken = True
+        yield from self._decode(stream, None)
+        missing = _missing_frames(container, stream, packets, start + reached)
+        if missing or broken:
+            self.lose(f"the video is damaged or cut short after {reached:.1f} s", missing)
+
+    def _decode(self, stream: av.VideoStream, packet: av.Packet | None) -> list[av.VideoFrame]:
+        try:
+            pictures = stream.decode(packet)
+        except av.FFmpegError:
+            self.lose("the video has frames that are too damaged to decode")
+            return []
+        if any(picture.is_corrupt for picture in pictures) or (packet and packet.is_corrupt):
+            self.lose("the video has damaged frames, which are shown as they decode", 0)
+        return pictures
+
+    def _open(self) -> InputContainer:
+        try:
+            return av.open(
+                f"file:{self.path}",
+                options=dict(_LIMIT),
+                container_options={"format_whitelist": _CONTAINERS, "protocol_whitelist": "file"},
+                metadata_errors="replace",
+            )
         except av.FFmpegError as error:
-            raise Unreadable("not an image or a video that can be read") from error
+            raise Unreadable(
+                "this is no image, video or radiometric file that can be read; "
+                "it may be damaged, or its recording was never finished"
+            ) from error
+
+
+def _picture_stream(container: InputContainer) -> av.VideoStream:
+    streams = [s for s in container.streams.video if not s.disposition & Disposition.attached_pic]
+    if not streams:
+        raise Unreadable("the file has no video in it")
+    stream = max(streams, key=lambda stream: bool(stream.disposition & Disposition.default))
+    if stream.codec_context is None:
+        raise Unreadable("there is no decoder for this video; convert it to H.264 or FFV1")
+    return stream
+
+
+def _rate(stream: av.VideoStream) -> float | None:
+    rates = [stream.average_rate, stream.guessed_rate]
+    if stream.container.format.name != "mov,mp4,m4a,3gp,3g2,mj2":  # only there is it measured
+        rates.reverse()
+    return next((float(rate) for rate in rates if rate and 0 < rate <= 10_000), None)
+
+
+def _missing_frames(
+    container: InputContainer, stream: av.VideoStream, packets: int, end: float
+) -> int:
+    """How much less there was than the header promised."""
+    name, rate = container.format.name, _rate(stream) or 0
+    if name.startswith("mov"):
+        return max(0, len(stream.index_entries) - packets)
+    if name == "avi":  # its count includes empty slots for frames that were never captured
+        missing = (float(stream.frames * (stream.time_base or 0)) - end) * rate
+    elif name.startswith("matroska") and len(container.streams) == 1:
+        missing = ((container.duration or 0) / av.time_base - end) * rate
+    else:
+        return 0
+    return round(missing) if missing > 1.5 else 0

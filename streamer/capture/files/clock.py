@@ -1,0 +1,24 @@
+"""Media time that starts at zero and only goes forward, whatever a file's stamps do."""
+
+import math
+
+DEFAULT_FPS = 30
+
+
+class Clock:
+    """Keeps the spacing of stamps. One that is absent or out of order counts as one period."""
+
+    def __init__(self, fps: float | None, longest_step: float = math.inf) -> None:
+        self._period = 1 / (fps or DEFAULT_FPS)
+        self._longest_step = longest_step
+        self._origin = math.nan  # the stamp of media time zero
+        self._now = -self._period
+
+    def time_of(self, stamp: float | None) -> float:
+        if stamp is not None and 1e-6 < stamp - self._origin - self._now <= self._longest_step:
+            self._now = stamp - self._origin
+        else:
+            self._now += self._period
+            if stamp is not None:
+                self._origin = stamp - self._now
+        return round(self._now, 6)
