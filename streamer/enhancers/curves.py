@@ -100,3 +100,6 @@ class _CurveTracker:
             curve = self._curve + moment.weight(params.smooth) * (curve - self._curve)
         self._curve = curve
         return _CurvePlan(_rounded(curve, image.dtype))
+
+    def rescale(self, factor: float, shift: float) -> None:
+        self._curve = None

@@ -34,6 +34,9 @@ class Tracker(Protocol):
 
     def plan(self, image: Image, params: Any, moment: Moment) -> Plan: ...
 
+    def rescale(self, factor: float, shift: float) -> None:
+        """From the next frame on, what was `value` reads `value * factor + shift`."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Method:

@@ -9,6 +9,7 @@ class Moment:
     elapsed: float = 0.0  # seconds since the frame before
     fresh: bool = True  # the first frame of a scene: nothing earlier applies
     held: bool = False  # the shutter is closed: the frame says nothing about the scene
+    change: float = math.inf  # since the frame before, as the noise that would explain it
     locked: tuple[float, float] | None = None  # the range that the user has fixed, in counts
 
     def weight(self, seconds: float) -> float:

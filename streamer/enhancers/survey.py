@@ -23,6 +23,13 @@ class Survey:
     def quantile(self, share: float) -> float:
         return float(self.ranked[round(share * (self.ranked.size - 1))])
 
+    def contrast(self) -> float:
+        """The typical step from one sample to the next."""
+        steps = np.sort(np.abs(np.diff(self.grid[::2], axis=1)), axis=None)
+        # The mean of the middle half, since a median of whole numbers would jump.
+        middle = steps[steps.size // 4 : steps.size - steps.size // 4]
+        return float(middle.sum()) / max(middle.size, 1)
+
 
 def survey(image: Image) -> Survey:
     height, width = image.shape
@@ -39,5 +46,10 @@ def _noise(image: Image, step: int) -> float:
     twist -= image[:-2:step, 2::step]
     twist -= image[2::step, :-2:step]
     twist += image[2::step, 2::step]
-    quiet = np.sort(np.abs(twist), axis=None)[: math.ceil(_QUIET_SHARE * twist.size)]
-    return max(LEAST_NOISE, float(quiet.sum()) / quiet.size / (2 * _QUIET_MEAN))
+    return max(LEAST_NOISE, quiet_deviation(np.sort(np.abs(twist), axis=None)) / 2)
+
+
+def quiet_deviation(sizes: NDArray[np.float32]) -> float:
+    """The deviation of noise from its sorted absolute values, of which the larger may be signal."""
+    quiet = sizes[: math.ceil(_QUIET_SHARE * sizes.size)]
+    return float(quiet.sum()) / quiet.size / _QUIET_MEAN

@@ -1,13 +1,14 @@
 """Enhancing a video: what depends on earlier frames is decided in order, the rest anywhere."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from streamer.enhancers.cleanup import Cleanup, Switches
 from streamer.enhancers.gain import Gain, Stretch
 from streamer.enhancers.method import Plan, Tracker
 from streamer.enhancers.moment import Moment
@@ -55,6 +56,7 @@ class VideoEnhancer:
         self.chain = chain  # may be replaced at any time, from any thread
         self._switches = stripes, dead_pixels, denoise
         self._format: tuple[Any, ...] = ()
+        self._takes_counts: Tracker | None = None
         self._shown: tuple[NDArray[Any], NDArray[Any]] | None = None  # values and their greys
         self._restart()
 
@@ -76,12 +78,18 @@ class VideoEnhancer:
         stretch = self._gain.follow(seen, moment) if counts.itemsize == 2 else Stretch(0.0, 255.0)
         if limits is not None:
             stretch = Stretch(float(limits[0]), float(limits[1]))
+        automatic = any(step.method.full_depth for step in chain)
+        switches = Switches(*(automatic if on is None else on for on in self._switches))
+        counts = self._cleanup.clean(counts, seen.noise, moment, switches)
         return self._plan(chain, counts, stretch, seen, moment)
 
     def rescale(self, factor: float, shift: float) -> None:
         """From the next frame on, what was `counts` reads `counts * factor + shift`."""
         self._scene.rescale(factor, shift)
         self._gain.rescale(factor, shift)
+        self._cleanup.forget_counts()
+        if self._takes_counts:
+            self._takes_counts.rescale(factor, shift)
         if self._shown is not None:
             values, levels = self._shown
             self._shown = values * factor + shift, levels
@@ -89,8 +97,9 @@ class VideoEnhancer:
     def _restart(self) -> None:
         self._scene = SceneWatch()
         self._gain = Gain()
+        self._cleanup = Cleanup()
         self._trackers: dict[tuple[int, str], Tracker] = {}
-        self._shown = None
+        self._takes_counts = self._shown = None
 
     def _plan(
         self, chain: Chain, counts: Image, stretch: Stretch, seen: Survey, moment: Moment
@@ -111,10 +120,13 @@ class VideoEnhancer:
             for earlier in waiting:
                 image = earlier(image)
             key = place, step.name
+            if place:  # the range is locked for counts, and this step sees grey levels
+                moment = replace(moment, locked=moment.locked and (0.0, 255.0))
             trackers[key] = self._trackers.get(key) or step.method.tracker()
             plans.append(trackers[key].plan(image, step.params, moment))
             waiting = [plans[-1].apply]
         self._trackers = trackers
+        self._takes_counts = None if plans[0] is stretch else trackers[0, chain[0].name]
         metrics = {"flicker": self._flicker(plans, seen, moment)}
         limits = stretch.low, stretch.high
         return Job(limits, metrics, counts, stretch, before, image, tuple(waiting))

@@ -1,0 +1,94 @@
+"""The tone curve of `auto`: counts to a plain picture, and that to the final grey levels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamer.enhancers.curves import Curve
+from streamer.enhancers.mabhe import mabhe_curve
+from streamer.enhancers.survey import Survey
+
+LEVELS = np.arange(256, dtype=np.float64)
+BLACK, WHITE, GREY = 2.0, 253.0, 120.0
+BINS = 2048
+PLAIN_NOISE = 2.0  # grey levels of noise that the plain picture may have
+TONED_NOISE = 3.0  # and the curve may stretch it to, where there is little else to see
+STEEPEST = 3.5  # more would show the steps of an 8-bit source
+MABHE_SHARE = 0.85
+
+
+class Plain(NamedTuple):
+    """A rising curve through evenly spaced counts."""
+
+    counts: Curve
+    levels: Curve
+    slope: float  # grey levels a count, where most of the scene is
+
+
+def straight(low: float, high: float) -> Plain:
+    return Plain(np.linspace(low, high, 256), LEVELS, 255 / (high - low))
+
+
+def without_gaps(seen: Survey, noise: float) -> Plain:
+    """A straight line through the values that the scene has, which skips those that it lacks.
+
+    A fire or a cold sky gets grey levels for its share of the pixels, not for its distance.
+    """
+    low, high = seen.quantile(0.001), seen.quantile(0.999)
+    margin = max((high - low) / 2, 128 * noise / PLAIN_NOISE)
+    counts = np.linspace(low - margin, high + margin, BINS)
+    step = counts[1] - counts[0]
+    bins = np.rint((seen.ranked - counts[0]) / step).astype(np.intp)
+    bins = bins[bins.searchsorted(0) : bins.searchsorted(BINS)]
+    found = np.bincount(bins, minlength=BINS) / bins.size
+
+    # Values near the scene's keep their contrast, since a faint target has them.
+    core = seen.quantile(0.7) - seen.quantile(0.3)
+    near = max(12 * noise, core / 10) / step
+    density = _blur(_blur(found, near), near)
+    density += 0.02 * _blur(density, 6 * near) + 0.02 / BINS
+
+    steepest = PLAIN_NOISE / noise * step
+    plateau = 0.1 * float(found @ density)
+    for _ in range(6):  # where the noise leaves grey levels unused, skip less
+        slopes = density / (density + plateau)
+        unused = 255 / (steepest * slopes.sum())
+        if unused < 1.02:
+            break
+        plateau /= min(unused, 2) ** 3
+    slopes *= min(steepest, 255 / slopes.sum())
+    levels = np.cumsum(slopes)
+    levels += min(max(GREY - found @ levels, 0), 255 - levels[-1])
+    return Plain(counts, levels, float(found @ slopes) / step)
+
+
+def tone_curve(picture: Curve, noise: float, strength: float, recentre: bool) -> Curve:
+    """New levels for the 256 of the plain picture, of which `picture` holds samples."""
+    found = np.bincount(np.rint(picture).astype(np.intp), minlength=256) / picture.size
+    mean, deviation = float(picture.mean()), float(picture.std())
+    smooth_counts = (_blur(_blur(found, 2), 2) * 1e6).astype(np.int64)
+    slopes = _blur(np.diff(mabhe_curve(smooth_counts)), 4)
+    slopes = 1 + MABHE_SHARE * (slopes - 1)
+
+    # A picture that holds little but noise is not stretched.
+    content = min(max((deviation / noise - 2) / 4, 0), 1)
+    calm = min(max(TONED_NOISE / noise, 1), STEEPEST) ** 0.5
+    np.minimum(slopes, calm + content * (STEEPEST - calm), out=slopes)
+    curve = np.concatenate(((0,), np.cumsum(slopes)))
+    curve *= min(1, (WHITE - BLACK) / curve[-1])
+
+    wanted = (mean + GREY) / 2 if recentre else mean
+    curve += min(max(wanted - found @ curve, BLACK), WHITE - curve[-1])
+    for _ in range(3):  # bend it, with its ends held, until the brightness is kept
+        bow = curve * (255 - curve) / 255
+        curve += min(max((wanted - found @ curve) / (found @ bow), -0.4), 0.4) * bow
+    return LEVELS + min(strength, 1) * (curve - LEVELS)
+
+
+def _blur(values: Curve, radius: float) -> Curve:
+    """The running mean, with the end values repeated."""
+    reach = min(max(round(radius), 1), values.size)
+    padded = np.empty(values.size + 2 * reach + 1)
+    padded[: reach + 1], padded[reach + 1 : -reach], padded[-reach:] = values[0], values, values[-1]
+    sums = padded.cumsum()
+    return (sums[2 * reach + 1 :] - sums[: values.size]) / (2 * reach + 1)
