@@ -1,26 +1,44 @@
-"""Keeps passwords in URLs out of logs, metadata and pages."""
+"""Keeps passwords and stream keys in URLs out of logs, metadata and pages."""
 
 import re
 
-# Greedy up to the last "@", because people paste passwords with "@", "/" or "#" unescaped.
-_CREDENTIALS = re.compile(r"(\b[a-z][a-z0-9+.-]*://)[^\s:/]*:\S*@", re.IGNORECASE)
-_TOKEN_AS_USER = re.compile(r"(\b[a-z][a-z0-9+.-]*://)[^\s:/@]+@", re.IGNORECASE)
-_SECRET_FIELD = re.compile(
-    r"([?&;/_](?:[\w-]*(?:pass(?:word|wd|phrase)?|pwd|pas|token|secret|key|auth|sig(?:nature)?))=)"
-    r"[^\s&;'\"]+",
-    re.IGNORECASE,
+_SCHEME = r"[a-z0-9]://"
+_SECRET_NAME = (
+    r"(?:pass(?:word|wd|phrase)?|pas|pwd?|psw|token|secret|key|auth(?:orization)?|sig(?:nature)?"
+    r"|credentials?|jwt|streamid)"
 )
+
+# Group 1 of each is a secret.
+_SECRETS = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        # Greedy up to the last "@", because people paste passwords with "@", "/" or "#" unescaped.
+        rf"{_SCHEME}(?!\[)([^\s:/]*:\S*)@",
+        rf"{_SCHEME}([^\s/]+)@",
+        rf"[?&;/_][\w-]{{0,40}}{_SECRET_NAME}=([^\s&'\"]+)",
+        # What follows an RTMP application's name is the stream key.
+        r"\brtmp[a-z]{0,2}://(?:[^\s/]*:\S*@)?[^\s/]*/[^\s/?]*(?:/|\?(?!listen\b))"
+        r"([^\s'\"]+?)(?=(?:\?listen(?:=1)?)?:?(?:[\s'\"]|$))",
+    )
+]
 
 
 def redact(text: str) -> str:
-    """`text` with the credentials of every URL in it replaced by stars."""
+    """`text` with the secrets of every URL in it replaced by stars."""
     if "://" not in text:
         return text
-    text = _CREDENTIALS.sub(r"\1***@", text)
-    text = _TOKEN_AS_USER.sub(r"\1***@", text)
-    return _SECRET_FIELD.sub(r"\1***", text)
+    # Secrets can overlap, and starring one first would hide the start of the other.
+    spans = sorted(match.span(1) for pattern in _SECRETS for match in pattern.finditer(text))
+    pieces, shown = [], 0
+    for start, end in spans:
+        if start > shown:
+            pieces += [text[shown:start], "***"]
+        shown = max(shown, end)
+    return "".join(pieces) + text[shown:]
 
 
 def redact_url(url: str) -> str:
-    """Like `redact`, for text that is one whole URL, whose password may hold spaces."""
-    return redact(re.sub(r"\s", "%20", url)) if "://" in url else url
+    """Like `redact`, for text that is one whole URL, whose password may hold spaces or quotes."""
+    if "://" not in url:
+        return url
+    return redact(re.sub(r"[\s'\"]", lambda match: f"%{ord(match[0]):02X}", url))

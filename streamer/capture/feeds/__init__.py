@@ -1,0 +1,15 @@
+"""Video from the network.
+
+    link (its own thread) -> inbox -> decoder (the caller's thread) -> frames
+
+A link only receives, so arrival times are true and the decoder can tell when it is behind.
+"""
+
+from streamer.capture.feeds.address import parse_address
+from streamer.capture.feeds.source import FeedSource
+from streamer.capture.options import SourceOptions
+from streamer.capture.source import Source
+
+
+def open_feed(url: str, options: SourceOptions) -> Source:
+    return FeedSource(url, parse_address(url), options)

@@ -1,0 +1,41 @@
+"""Sockets bound to exactly the address that the user gave."""
+
+import errno
+import ipaddress
+import os
+import socket
+
+from streamer.capture.feeds.address import Address
+from streamer.errors import SourceError
+
+_RECEIVE_BYTES = 4 * 2**20  # a key frame arrives as one burst
+_CURES = {
+    errno.EADDRINUSE: "another program has the port (a ground station?); close it or use another",
+    errno.EADDRNOTAVAIL: "that is not this machine's address; give ours or 0.0.0.0",
+    errno.EACCES: "ports below 1024 need privileges; use a higher one",
+}
+
+
+def bound_socket(address: Address, kind: socket.SocketKind) -> socket.socket:
+    bound = None
+    try:
+        family, _, _, _, place = socket.getaddrinfo(address.host, address.port, type=kind)[0]
+        bound = socket.socket(family, kind)
+        bound.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BYTES)
+        host = ipaddress.ip_address(place[0])
+        # Two listeners on one unicast UDP port would steal each other's packets.
+        if host.is_multicast or (kind == socket.SOCK_STREAM and os.name == "posix"):
+            bound.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        # Windows cannot bind to a group.
+        bound.bind(("", place[1]) if host.is_multicast and os.name == "nt" else place)
+        if host.is_multicast and host.version == 4:
+            request = host.packed + socket.inet_aton(address.interface or "0.0.0.0")
+            bound.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
+        elif host.is_multicast:
+            bound.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, host.packed + bytes(4))
+    except (OSError, UnicodeError) as error:
+        if bound is not None:
+            bound.close()
+        cure = _CURES.get(getattr(error, "errno", 0), str(error))
+        raise SourceError(f"cannot listen on {address.place}: {cure}") from None
+    return bound

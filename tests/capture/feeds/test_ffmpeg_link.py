@@ -1,0 +1,197 @@
+import base64
+import logging
+import signal
+import struct
+import traceback
+
+import cv2
+import numpy as np
+import psutil
+import pytest
+
+from streamer.capture import make_source
+from streamer.errors import SourceError
+from tests.capture.feeds.rigs import H264, Server, encoded, ffmpeg, number_of, rtsp_server
+from tests.support import free_port
+
+SMALL = ("--size", "160x128")
+
+
+@pytest.mark.parametrize("transport", ["tcp", "udp"])
+def test_rtsp_survives_a_stall_and_a_new_server(processes, watch, transport):
+    port = free_port()
+    feed = watch(f"rtsp://127.0.0.1:{port}/thermal", rtsp_transport=transport)
+    feed.says("connecting", "connection refused")
+    server = rtsp_server(processes, port, *SMALL)
+    assert feed.more(10)[-1].raw.shape == (128, 160)
+    assert bool(psutil.Process(server.pid).net_connections("udp")) or transport == "tcp"
+
+    server.send_signal(signal.SIGSTOP)
+    feed.says("stalled", "stopped sending")
+    feed.says("reconnecting")
+    server.send_signal(signal.SIGCONT)
+    feed.more(5)
+
+    server.kill()
+    server.wait()
+    rtsp_server(processes, port, "--size", "320x256", "--codec", "mjpeg")
+    feed.until(lambda: feed.frames[-1].raw.shape == (256, 320))
+    assert feed.source.faults["reconnects"] >= 2
+    indexes = [frame.index for frame in feed.frames]
+    assert indexes == sorted(set(indexes))
+
+
+def test_rtsp_logins_and_paths(processes, watch, caplog):
+    caplog.set_level(logging.DEBUG)
+    port = free_port()
+    password = "hunter@2/x#y z%"
+    rtsp_server(processes, port, *SMALL, "--login", f"pilot:{password}")
+    right = watch(f"rtsp://pilot:{password}@127.0.0.1:{port}/thermal")
+    wrong = watch(f"rtsp://pilot:hunter3@127.0.0.1:{port}/thermal")
+    lost = watch(f"rtsp://pilot:{password}@127.0.0.1:{port}/visible")
+    right.more(1)
+    wrong.until(lambda: "401 Unauthorized" in str(wrong.statuses))
+    lost.until(lambda: "404 Not Found" in str(lost.statuses))
+    shown = [(feed.statuses, feed.source.label, feed.source.info) for feed in (right, wrong, lost)]
+    assert "401" in caplog.text
+    assert "hunter" not in f"{shown} {caplog.text} {right.frames[0]}"
+
+
+@pytest.mark.parametrize("scheme", ["rtsp", "rtmp", "http"])
+def test_no_exception_holds_the_password(scheme):
+    source = make_source(f"{scheme}://pilot:hunter2@127.0.0.1:{free_port()}/live/x")
+    with pytest.raises(SourceError, match="refused") as raised:
+        next(source.connection())
+    assert raised.value.__context__ is None
+    assert "hunter2" not in "".join(traceback.format_exception(raised.value))
+
+
+def test_a_mute_server_times_out(watch):
+    with Server(lambda connection, done: done.wait()) as server:
+        feeds = [
+            watch(f"{kind}://127.0.0.1:{server.port}/a/b") for kind in ("rtsp", "rtmp", "http")
+        ]
+        for feed in feeds:
+            feed.says("connecting", "timed out")
+
+
+def push(processes, feed, port, size="160x128"):
+    feed.until(lambda: is_listening(port))
+    return ffmpeg(processes, f"{H264} -f flv rtmp://127.0.0.1:{port}/live/key", size)
+
+
+def is_listening(port):
+    links = psutil.Process().net_connections("tcp")
+    return [link.laddr.ip for link in links if link.laddr.port == port and link.status == "LISTEN"]
+
+
+def test_pushed_rtmp_outlasts_a_stall_and_takes_a_new_sender(processes, watch):
+    port = free_port()
+    feed = watch(f"rtmp://:{port}/live/key?listen")
+    assert feed.until(lambda: is_listening(port)) == ["127.0.0.1"]
+    sender = push(processes, feed, port)
+    feed.more(5)
+    sender.send_signal(signal.SIGSTOP)
+    feed.says("stalled", "waiting for a sender")
+    sender.send_signal(signal.SIGCONT)
+    feed.more(5)
+
+    push(processes, feed, port, "240x128")
+    feed.until(lambda: feed.source.faults["refused_senders"])
+    sender.send_signal(signal.SIGSTOP)
+    feed.says("stalled")
+    assert {frame.raw.shape for frame in feed.frames} == {(128, 160)}
+    push(processes, feed, port, "320x128")
+    feed.until(lambda: feed.frames[-1].raw.shape == (128, 320))
+
+
+def test_pulled_rtmp_starts_at_the_present(processes, watch):
+    port = free_port()
+    feed = watch(f"rtmp://127.0.0.1:{port}/live/x")
+    ffmpeg(processes, f"{H264} -f flv -listen 1 rtmp://127.0.0.1:{port}/live/x")
+    frames = feed.more(10)
+    assert len({number_of(frame.raw) - frame.index for frame in frames}) == 1
+
+
+def flv_tags(data):
+    at = 13
+    while at < len(data):
+        end = at + 15 + int.from_bytes(data[at + 1 : at + 4])
+        yield data[at:end]
+        at = end
+
+
+def test_absent_audio_and_backward_time_stamps(watch):
+    clip = encoded(f"{H264} -f flv", 90)
+
+    def answer(connection, done):
+        connection.recv(4096)
+        announces_audio = clip[:4] + b"\x05" + clip[5:13]
+        connection.sendall(b"HTTP/1.0 200 OK\r\n\r\n" + announces_audio)
+        for tag in flv_tags(clip):
+            sawtooth = int.from_bytes(tag[4:7]) % 400
+            connection.sendall(tag[:4] + struct.pack(">I", sawtooth << 8) + tag[8:])
+            done.wait(1 / 30)
+
+    with Server(answer) as server:
+        frames = watch(f"http://127.0.0.1:{server.port}/live.flv").more(30)
+    numbers = [number_of(frame.raw) for frame in frames]
+    assert numbers == sorted(set(numbers))
+    assert numbers[0] > 3  # what probing held was not played late
+    assert [frame.time_ns for frame in frames] == sorted(frame.time_ns for frame in frames)
+
+
+def test_mjpeg_from_ffmpeg(processes, watch):
+    port = free_port()
+    feed = watch(f"http://127.0.0.1:{port}/video")
+    ffmpeg(processes, f"-c:v mjpeg -f mpjpeg -listen 1 http://127.0.0.1:{port}/video")
+    assert len({number_of(frame.raw) - frame.index for frame in feed.more(10)}) == 1
+
+
+@pytest.mark.parametrize("with_length", [True, False])
+def test_mjpeg_with_a_login_a_broken_part_and_a_new_size(watch, with_length):
+    def answer(connection, done):
+        if base64.b64encode(b"pilot:a/b c") not in connection.recv(4096):
+            connection.sendall(b'HTTP/1.0 401 No\r\nWWW-Authenticate: Basic realm="x"\r\n\r\n')
+            return
+        connection.sendall(
+            b"HTTP/1.0 200 OK\r\nContent-Type: multipart/x-mixed-replace; boundary=part\r\n\r\n"
+        )
+        noise = np.random.default_rng(0).integers(0, 255, (64, 96), np.uint8)
+        for count in range(1000):
+            jpeg = cv2.imencode(".jpg", noise[:, : 80 if count < 30 else 96])[1].tobytes()
+            jpeg = b"no picture" if count == 25 else jpeg
+            length = b"Content-Length: %d\r\n" % len(jpeg) if with_length else b""
+            connection.sendall(
+                b"--part\r\nContent-Type: image/jpeg\r\n%b\r\n%b\r\n" % (length, jpeg)
+            )
+            done.wait(1 / 30)
+
+    with Server(answer) as server:
+        feed = watch(f"http://pilot:a/b c@127.0.0.1:{server.port}/video")
+        feed.until(lambda: feed.frames and feed.frames[-1].raw.shape == (64, 96))
+    assert feed.frames[0].raw.shape == (64, 80)
+    assert feed.source.dropped >= 1
+    assert "reconnects" not in feed.source.faults
+
+
+@pytest.mark.parametrize(
+    ("status", "body", "words"),
+    [
+        ("404 Not Found", b"", "404 Not Found"),
+        ("403 Forbidden", b"", "403 Forbidden"),
+        ("503 Busy", b"", "5XX"),
+        ("200 OK", b"<html>Log in</html>", "not a live video stream"),
+        ("200 OK", cv2.imencode(".jpg", np.zeros((8, 8), np.uint8))[1].tobytes(), "not a live"),
+    ],
+    ids=["404", "403", "503", "page", "snapshot"],
+)
+def test_other_http_answers_are_explained(watch, status, body, words):
+    def answer(connection, done):
+        connection.recv(4096)
+        connection.sendall(
+            f"HTTP/1.0 {status}\r\nContent-Length: {len(body)}\r\n\r\n".encode() + body
+        )
+
+    with Server(answer) as server:
+        watch(f"http://127.0.0.1:{server.port}/video").says("connecting", words)
