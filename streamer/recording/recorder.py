@@ -67,7 +67,8 @@ class Recorder:
         if budget is None and options.budget is not None:
             budget = Budget(self.path, parse_size(options.budget))
         self.summary = Summary()
-        self.seconds = 0.0  # from the first frame to the latest
+        self.frames = 0  # stored so far
+        self.seconds = 0.0  # from the first frame to the end of the latest
         self._overwrite = overwrite
         self._budget = budget
         self._noted = container_for(self.path).noted
@@ -99,6 +100,11 @@ class Recorder:
             if self._failure:
                 self._failure_raised = True
                 raise self._failure
+
+    def note_lost(self, frames: int) -> None:
+        """Account for frames after the last one, that were published but never came."""
+        with self._lock:
+            self._note_gap(frames, 0)
 
     def close(self) -> Summary:
         """Raises only a failure that `write` has not raised yet."""
@@ -169,6 +175,7 @@ class Recorder:
                 self._end_file()
         self._make_room(sample.size)
         (self._file or self._begin_file(sample)).write(sample)
+        self.frames += 1
 
     def _begin_file(self, sample: Sample) -> OutputFile:
         try:
@@ -222,15 +229,18 @@ class Recorder:
             self._end_file()
 
     def _account(self, place: Place) -> None:
-        self.seconds = place.seconds
+        self.seconds = place.seconds + self._timeline.interval
         if place.restarted:
             self.summary.restarts += 1
             log.warning("%s: the publisher has restarted; the recording goes on", self.path.name)
-        if place.lost or place.dropped:
+        self._note_gap(place.lost, place.dropped)
+
+    def _note_gap(self, lost: int, dropped: int) -> None:
+        if lost or dropped:
             self.summary.gaps += 1
-            self.summary.lost += place.lost
-            self.summary.dropped += place.dropped
-            self._unlogged = self._unlogged[0] + place.lost, self._unlogged[1] + place.dropped
+            self.summary.lost += lost
+            self.summary.dropped += dropped
+            self._unlogged = self._unlogged[0] + lost, self._unlogged[1] + dropped
         self._log_gaps()
 
     def _log_gaps(self, at_once: bool = False) -> None:

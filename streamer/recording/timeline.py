@@ -22,7 +22,7 @@ class Place:
 class Timeline:
     def __init__(self) -> None:
         self._place: Place | None = None
-        self._interval = DEFAULT_INTERVAL
+        self.interval = DEFAULT_INTERVAL
         self._run: Any = None
         self._index = 0
         self._clocks: tuple[int | None, ...] = ()
@@ -53,9 +53,9 @@ class Timeline:
             if then is not None and now is not None and now > then:
                 step = min((now - then) / 1e9, MAX_PAUSE_SECONDS)
                 if not restarted:
-                    self._interval = min(step, 2 * self._interval)
+                    self.interval = min(step, 2 * self.interval)
                 return step
-        return self._interval
+        return self.interval
 
 
 def _nanoseconds(seconds: Any) -> int | None:
