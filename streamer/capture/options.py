@@ -18,6 +18,9 @@ class SourceOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
     distance: Annotated[float, Meta(ge=0, le=100_000)] | None = None
     reflected: Annotated[float, Meta(gt=-273.15, le=5000)] | None = None
     seed: Annotated[int, Meta(ge=0)] = 0
+    stream: str | None = None  # which of a publisher's
+    source_key: str | None = None  # our secret key, for a publisher that needs one
+    server_key: str | None = None
 
     def __post_init__(self) -> None:
         if (self.scale is None) != (self.offset is None):

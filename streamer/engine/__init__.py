@@ -1,0 +1,1 @@
+"""Takes frames from sources, through the worker pool, to their sinks."""

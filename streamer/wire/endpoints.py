@@ -59,7 +59,9 @@ def connect(sock: zmq.Socket, endpoint: str) -> None:
     try:
         sock.connect(endpoint)
     except zmq.ZMQError as error:
-        raise UsageError(f"cannot connect to {endpoint}: {zmq.strerror(error.errno)}") from None
+        raise UsageError(
+            f"cannot connect to {endpoint}: {zmq.strerror(error.errno or 0)}"
+        ) from None
 
 
 def bind(sock: zmq.Socket, endpoint: str) -> None:
@@ -76,7 +78,7 @@ def bind(sock: zmq.Socket, endpoint: str) -> None:
                 "its own addresses (or 0.0.0.0 for all), and subscribers connect to it"
             )
         else:
-            reason = zmq.strerror(error.errno)
+            reason = zmq.strerror(error.errno or 0)
         raise StreamerError(f"cannot publish on {endpoint}: {reason}") from None
 
 

@@ -33,7 +33,7 @@ class ImageZmqOutput:
         header = {"msg": frame.stream, "dtype": "uint8", "shape": frame.image.shape}
         with self._lock:
             if not self._socket.closed:
-                self._socket.send_multipart([msgspec.json.encode(header), frame.image], copy=False)
+                self._socket.send_multipart([msgspec.json.encode(header), frame.image.data])
 
     def close(self) -> None:
         with self._lock:

@@ -20,25 +20,24 @@ log = logging.getLogger(__name__)
 PathLike: TypeAlias = str | os.PathLike[str]
 
 
-def write_keys(stem: Path) -> tuple[Path, Path]:
-    """Make a key pair in ZeroMQ's certificate format. Returns the public and the secret file."""
-    public, secret = (key.decode() for key in zmq.curve_keypair())
-    shared = f'metadata\ncurve\n    public-key = "{public}"\n'
-    files = {
-        Path(f"{stem}.key"): f"# A public key: give it to the other side.\n{shared}",
-        Path(f"{stem}.key_secret"): (
+def write_keys(stems: Sequence[Path]) -> list[Path]:
+    """Make key pairs in ZeroMQ's certificate format, and return their files."""
+    files = {}
+    for stem in stems:
+        public, secret = (key.decode() for key in zmq.curve_keypair())
+        shared = f'metadata\ncurve\n    public-key = "{public}"\n'
+        files[Path(f"{stem}.key")] = f"# A public key: give it to the other side.\n{shared}"
+        files[Path(f"{stem}.key_secret")] = (
             f'# A secret key: it stays on this machine.\n{shared}    secret-key = "{secret}"\n'
-        ),
-    }
+        )
     for path in files:
         if os.path.lexists(path):
             raise StreamerError(f"{path} exists, and keys are never overwritten; use another name")
-    stem.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     for path, text in files.items():
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with open(path, "x", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
             file.write(text)
-    public_path, secret_path = files
-    return public_path, secret_path
+    return list(files)
 
 
 def _read_key(path: Path, field: str) -> bytes:

@@ -9,7 +9,7 @@ from zmq.utils.monitor import recv_monitor_message
 
 from streamer.wire.endpoints import connect
 from streamer.wire.keys import ClientKeys
-from streamer.wire.sockets import receiving_socket
+from streamer.wire.sockets import has_input, receiving_socket
 
 log = logging.getLogger(__name__)
 
@@ -117,7 +117,7 @@ class Link:
         if self._socket in ready:
             for _ in range(32):
                 yield self._socket.recv(copy=False).buffer
-                if not self._socket.getsockopt(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+                if not has_input(self._socket):
                     return
         elif self.watch.is_abandoned():
             self.reconnect()

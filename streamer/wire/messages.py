@@ -19,6 +19,7 @@ MAX_MESSAGE_BYTES = 2 * MAX_PIXELS + MAX_HEADER_BYTES
 MAX_NAME_LENGTH = 100
 _ALIGNMENT = 16  # of the pixels within the message, so that they can be used where they lie
 
+Whole: TypeAlias = Annotated[int, Meta(ge=-(2**63), le=2**63 - 1)]
 Count: TypeAlias = Annotated[int, Meta(ge=0, le=2**62)]
 Name: TypeAlias = Annotated[str, Meta(min_length=1, max_length=MAX_NAME_LENGTH)]
 Part: TypeAlias = Literal["picture", "jpeg", "raw", "metrics"]
@@ -38,11 +39,11 @@ class Header(msgspec.Struct, kw_only=True, tag_field="kind"):
 class FrameHeader(Header, kw_only=True):
     seq: Count  # counts published frames, so a jump is a loss on the wire
     index: Count
-    time_ns: Annotated[int, Meta(ge=-(2**63), le=2**63 - 1)]
+    time_ns: Whole
     width: int
     height: int
     dtype: Literal["uint8", "uint16"]
-    metrics: dict[str, float | None]
+    metrics: dict[str, Whole | float | None]
     meta: dict[str, Any]
     calibration: Calibration | None = None
 
@@ -68,10 +69,10 @@ class Status(Header, kw_only=True, tag="status"):
     detail: str = ""
     published: Count = 0  # the next frame's seq
     oldest: Count = 0  # the lowest seq that can still be replayed
-    last_index: int = -1
+    last_index: Whole = -1
     fps: float = 0.0
     dropped: Count = 0
-    faults: dict[str, int] = {}
+    faults: dict[str, Count] = {}
     enhancer: str = ""
     range: str = "auto"
     alarms: list[str] = []
@@ -84,7 +85,7 @@ class Status(Header, kw_only=True, tag="status"):
 class Event(Header, kw_only=True, tag="event"):
     event: str
     index: Count
-    time_ns: int
+    time_ns: Whole
     details: dict[str, Any] = {}
 
 

@@ -18,7 +18,7 @@ from streamer.wire.endpoints import bind, parse_endpoint
 from streamer.wire.keys import Doorkeeper, ServerKeys, check_exposure
 from streamer.wire.messages import Event, MalformedMessage, Status, topic
 from streamer.wire.replay import MAX_FOLLOWERS, ReplayBuffer
-from streamer.wire.sockets import serving_socket
+from streamer.wire.sockets import has_input, serving_socket
 from streamer.wire.subscriber import Subscriber
 
 log = logging.getLogger(__name__)
@@ -203,7 +203,7 @@ class Publisher:
     def _read_requests(self) -> bool:
         """Returns whether more are waiting: a flood must not hold up frames."""
         for _ in range(32):
-            if not self._socket.getsockopt(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+            if not has_input(self._socket):
                 return False
             data = self._socket.recv()
             if data[:1] in (b"\x00", b"\x01"):

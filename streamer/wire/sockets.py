@@ -1,9 +1,13 @@
-"""Socket options for both ends of a connection. libzmq's defaults queue, wait and trust too much."""
+"""Socket options for both ends. By default libzmq queues, waits and trusts too much."""
+
+from typing import cast
 
 import zmq
 
 from streamer.wire.messages import MAX_MESSAGE_BYTES
 from streamer.wire.requests import MAX_REQUEST_BYTES
+
+_EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)  # arithmetic on enums is slow
 
 
 def serving_socket(context: zmq.Context, streams: int) -> zmq.Socket:
@@ -38,3 +42,7 @@ def _notice_dead_peers(sock: zmq.Socket) -> None:
     sock.tcp_keepalive_idle = 2
     sock.tcp_keepalive_intvl = 1
     sock.tcp_keepalive_cnt = 3
+
+
+def has_input(sock: zmq.Socket) -> bool:
+    return bool(cast(int, sock.getsockopt(_EVENTS)) & _POLLIN)

@@ -47,6 +47,7 @@ class Subscriber:
         keys: ClientKeys | None = None,
         context: zmq.Context | None = None,
         control_token: str = "",
+        stop_is_end: bool = False,
     ) -> None:
         if mode not in _MODES:
             raise UsageError(f"unknown mode '{mode}'; {suggest(str(mode), _MODES)}")
@@ -63,6 +64,8 @@ class Subscriber:
         if raw:
             self._parts.append("raw")
         self._control_token = control_token
+        # A publisher that was stopped before its end may be restarting, unless it is our own.
+        self._endings = {"ended", "failed", "stopped"} if stop_is_end else {"ended", "failed"}
         self._client = secrets.token_hex(8)
         self._malformed = 0
         self._other_streams: set[str] = set()
@@ -99,6 +102,16 @@ class Subscriber:
                 if now - track.heard > GONE_SECONDS and not track.is_final:
                     status.state, status.detail = "lost", "nothing is heard from the publisher"
         return found
+
+    def has_ended(self) -> bool:
+        """Whether every stream reached its end, as opposed to being stopped or lost."""
+        with self._arrival:
+            return self._reception.states(self._stream) == {"ended"}
+
+    def explain_silence(self) -> str:
+        """The likeliest reason why no frames are coming."""
+        with self._arrival:
+            return self._explain_silence(time.monotonic())
 
     def change(self, stream: str, *, enhancer: str | None = None, range: str | None = None) -> None:
         """Have the publisher use another enhancer or range. Waits until it does, or refuses."""
@@ -170,8 +183,7 @@ class Subscriber:
                 now = time.monotonic()
                 tracks = self._reception.tracks.values()
                 states = self._reception.states(self._stream)
-                # A publisher that was stopped, and did not reach its end, may be restarting.
-                if states <= {"ended", "failed"} or ("open" not in states and now > deadline):
+                if states <= self._endings or ("open" not in states and now > deadline):
                     self._raise_failure()
                     break
                 if stranded := [t for t in tracks if t.is_stranded(now - GONE_SECONDS)]:
@@ -183,7 +195,10 @@ class Subscriber:
                 if any(t.is_starting(now - GONE_SECONDS) for t in tracks):
                     deadline = now + self._timeout
                 if now > deadline:
-                    raise TimeoutError(self._explain_silence(now))
+                    cause = self._explain_silence(now)
+                    raise TimeoutError(
+                        f"no frame from {self.endpoint} for {self._timeout:g} s: {cause}"
+                    )
                 self._arrival.wait(min(0.1, deadline - now))
         raise StopIteration
 
@@ -203,7 +218,7 @@ class Subscriber:
             )
         else:
             cause = self._link.watch.problem or "is a publisher running there?"
-        return f"no frame from {self.endpoint} for {self._timeout:g} s: {cause}"
+        return cause
 
     def _note_gap(self, gap: Gap) -> None:
         self.missed += gap.count

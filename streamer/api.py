@@ -1,0 +1,83 @@
+"""The public functions. Each imports what it needs when it is called, to keep `import` quick."""
+
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Literal
+
+from streamer.errors import UsageError
+from streamer.frame import Image
+
+if TYPE_CHECKING:
+    from streamer.capture.reader import FrameReader
+    from streamer.wire.subscriber import Subscriber
+
+
+def enhance(image: Image, enhancer: str = "auto", **params: Any) -> Image:
+    """Enhance a 2-D uint8 or uint16 image into a new one of the same type. Keeps no state.
+
+    `enhancer` is a spec, such as "tophat" or "mabhe+tophat:scales=6". The parameters of a single
+    method can also be keywords.
+    """
+    from streamer.enhancers.spec import apply_chain, parse_spec
+
+    return apply_chain(image, parse_spec(enhancer, **params))
+
+
+def measure(
+    original: Image, enhanced: Image, names: Iterable[str] | None = None
+) -> dict[str, float]:
+    """Quality metrics by name; by default the six that every published frame carries."""
+    from streamer import metrics
+
+    return metrics.measure(original, enhanced, names)
+
+
+def open_source(
+    source: str | os.PathLike[str], *, timeout: float | None = None, **options: Any
+) -> "FrameReader":
+    """Iterate over the frames of a file, folder, camera, feed or "demo", not enhanced.
+
+    Files come as fast as they are read. A live source reconnects by itself and drops what you
+    are too slow for; after `timeout` seconds without a frame it raises `TimeoutError`. The
+    options are the source flags of `streamer run`, such as `rotate=90` or `emissivity=0.9`.
+    """
+    from streamer.capture import default_name, make_source
+    from streamer.capture.options import SourceOptions
+    from streamer.capture.reader import FrameReader
+    from streamer.engine.settings import check_keys, keys_of, pick
+
+    if not isinstance(source, str | os.PathLike):
+        raise UsageError(f"a source is a path or text, such as 'camera:0', not {source!r}")
+    location = os.fspath(source)
+    check_keys(options, keys_of(SourceOptions))
+    opened = make_source(location, pick(SourceOptions, options))
+    return FrameReader(opened, default_name(location), timeout)
+
+
+def subscribe(
+    endpoint: str = "tcp://127.0.0.1:5555",
+    mode: Literal["latest", "all"] = "latest",
+    raw: bool = False,
+    timeout: float | None = 5,
+    *,
+    stream: str | None = None,
+    jpeg: bool = False,
+    key: str | os.PathLike[str] | None = None,
+    server_key: str | os.PathLike[str] | None = None,
+) -> "Subscriber":
+    """Iterate over a publisher's frames: of every stream, or of the one that `stream` names.
+
+    "latest" always gives the newest frame. "all" gives every frame in order; what could not be
+    had is logged, added to `gaps` and `missed`, and noted in the next frame's `meta["gap"]`.
+    `raw` also brings the counts, and `jpeg` sends the picture compressed, for a thin link.
+
+    Iteration ends when the streams have ended. After `timeout` seconds without a frame it raises
+    `TimeoutError`, and can then be resumed.
+    """
+    from streamer.wire.keys import ClientKeys
+    from streamer.wire.subscriber import Subscriber
+
+    keys = ClientKeys.load(key, server_key)
+    return Subscriber(
+        endpoint, mode=mode, raw=raw, timeout=timeout, stream=stream, jpeg=jpeg, keys=keys
+    )

@@ -1,0 +1,63 @@
+"""What a source is, found by reading a little of it."""
+
+import math
+import time
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from streamer.capture.reader import FrameReader
+from streamer.capture.source import Source
+from streamer.errors import SourceError
+from streamer.frame import Frame
+
+_READING_SECONDS = 2.0
+_ENDLESS_FRAMES = 30
+_PATIENCE_SECONDS = 8.0
+
+
+def survey_source(source: Source) -> dict[str, Any]:
+    """Facts that JSON can carry. The ranges are of the frames that a short time allows."""
+    counts, celsius = [], []
+    first: Frame | None = None
+    position, read_whole = None, False
+    with FrameReader(source, "", _PATIENCE_SECONDS) as frames:
+        for frame in frames:
+            assert frame.raw is not None
+            if first is None:
+                first, deadline = frame, time.monotonic() + _READING_SECONDS
+            position = position or frame.meta.get("position")
+            counts.append((int(frame.raw.min()), int(frame.raw.max())))
+            if frame.calibration is not None and not frame.meta.get("shutter"):
+                degrees = frame.celsius()
+                celsius += [np.fmin.reduce(degrees, None), np.fmax.reduce(degrees, None)]
+            endless = source.live or source.location == "demo"
+            if time.monotonic() > deadline or (endless and len(counts) >= _ENDLESS_FRAMES):
+                break
+        else:
+            read_whole = not source.live
+    if first is None or first.raw is None:
+        raise SourceError(f"{source.label} holds no frames")
+    fps = source.info.fps
+    if source.live and not fps and frame.time_ns > first.time_ns:
+        fps = (frame.index - first.index) * 1e9 / (frame.time_ns - first.time_ns)
+    known = [round(float(value), 3) for value in celsius if math.isfinite(value)]
+    return {
+        "source": source.label.encode(errors="replace").decode(),
+        "kind": source.info.kind,
+        "camera": source.info.camera,
+        "width": first.raw.shape[1],
+        "height": first.raw.shape[0],
+        "depth": first.raw.itemsize * 8,
+        "frames": len(counts) if read_whole else source.info.frame_count,
+        "fps": fps,
+        "frames_examined": len(counts),
+        "min_count": min(low for low, _ in counts),
+        "max_count": max(high for _, high in counts),
+        "min_c": min(known, default=None),
+        "max_c": max(known, default=None),
+        "calibration": msgspec.to_builtins(first.calibration),
+        "position": position,
+        "details": source.info.details,
+    }

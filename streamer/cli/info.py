@@ -1,0 +1,56 @@
+"""`streamer info`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from streamer.cli.flags import SOURCE
+from streamer.cli.support import with_flags
+
+
+@with_flags(SOURCE)
+def info(
+    source: Annotated[str, typer.Argument(metavar="SOURCE", help="Anything that `run` takes.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    **flags: Any,
+) -> None:
+    """Show a source's camera, size, depth, frame count, rate and temperature range."""
+    import msgspec
+
+    from streamer.capture import make_source
+    from streamer.capture.options import SourceOptions
+    from streamer.capture.survey import survey_source
+    from streamer.engine.settings import pick
+
+    facts = survey_source(make_source(source, pick(SourceOptions, flags)))
+    if as_json:
+        print(msgspec.json.format(msgspec.json.encode(facts)).decode())
+        return
+    for name, value in _rows(facts).items():
+        if value is not None:
+            print(f"{name:<14}" + "".join(c if c.isprintable() else " " for c in str(value)))
+
+
+def _rows(facts: dict[str, Any]) -> dict[str, Any]:
+    seen = facts["frames_examined"]
+    scope = "" if seen == facts["frames"] else f" (in the first {seen} frames)"
+    temperatures = "none; the source has no calibration"
+    if facts["min_c"] is not None:
+        temperatures = f"{facts['min_c']:.2f} to {facts['max_c']:.2f} °C{scope}"
+    return {
+        "source": facts["source"],
+        "kind": facts["kind"],
+        "camera": facts["camera"],
+        "size": f"{facts['width']}×{facts['height']}",
+        "depth": f"{facts['depth']} bits",
+        "frames": facts["frames"],
+        "rate": facts["fps"] and f"{facts['fps']:.4g} Hz",
+        "counts": f"{facts['min_count']} to {facts['max_count']}{scope}",
+        "temperatures": temperatures,
+        "position": facts["position"] and _pairs(facts["position"]),
+        **{name.replace("_", " "): value for name, value in facts["details"].items()},
+    }
+
+
+def _pairs(values: dict[str, float]) -> str:
+    return ", ".join(f"{name.replace('_', ' ')} {value:.8g}" for name, value in values.items())

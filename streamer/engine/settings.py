@@ -1,0 +1,192 @@
+"""Every setting of a run. Flags and pipeline files both end up here, under the same names."""
+
+import numbers
+import os
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeVar
+
+import msgspec
+from msgspec import Meta
+
+from streamer.capture.options import SourceOptions
+from streamer.errors import UsageError, suggest
+from streamer.recording.options import RecordOptions
+from streamer.redaction import redact
+
+MAX_STREAMS = 128
+MAX_REGIONS = 200
+
+Settings = TypeVar("Settings", bound=msgspec.Struct)
+Celsius = Annotated[float, Meta(ge=-273.15, le=5000)]
+Pixels = Annotated[int, Meta(ge=0, le=16384)]
+
+
+class Region(msgspec.Struct, frozen=True, kw_only=True):
+    x: Pixels = 0
+    y: Pixels = 0
+    width: Annotated[int, Meta(ge=1, le=16384)] | None = None  # None reaches the frame's edge
+    height: Annotated[int, Meta(ge=1, le=16384)] | None = None
+    above: Celsius | None = None
+    below: Celsius | None = None
+    watch: Literal["min", "max", "mean"] | None = None
+    hysteresis: Annotated[float, Meta(ge=0, le=1000)] = 1.0
+    delay: Annotated[float, Meta(ge=0, le=86400)] = 0.0
+
+
+class PictureSettings(msgspec.Struct, frozen=True, kw_only=True):
+    """What is done to each frame."""
+
+    enhancer: str = "auto"
+    range: str | None = None
+    stripes: bool | None = None
+    dead_pixels: bool | None = None
+    denoise: bool | None = None
+    measure: list[str] = []
+    measure_every: Annotated[int, Meta(ge=1, le=10**6)] | None = None
+    regions: Annotated[dict[str, Region], Meta(max_length=MAX_REGIONS)] = {}
+
+
+class PlaySettings(msgspec.Struct, frozen=True, kw_only=True):
+    source: str
+    name: str | None = None
+    fps: Annotated[float, Meta(ge=0, le=100_000)] | None = None
+    loop: bool = False
+    frames: Annotated[int, Meta(ge=1)] | None = None
+    record: str | None = None
+    overwrite: bool = False
+
+
+class SharedSettings(msgspec.Struct, frozen=True, kw_only=True):
+    """What all the streams of a run have in common."""
+
+    publish: str = "tcp://127.0.0.1:5555"
+    workers: Annotated[int, Meta(ge=1, le=256)] | None = None
+    replay: Annotated[int, Meta(ge=1, le=2**20)] = 512  # megabytes a stream
+    jpeg_quality: Annotated[int, Meta(ge=1, le=100)] = 80
+    imagezmq: str | None = None
+    key: str | None = None
+    allow: list[str] = []
+    insecure: bool = False
+    allow_control: bool = False
+    view: bool = False
+    http: str = "127.0.0.1:8080"
+    token: str | None = None
+
+
+class StreamSettings(msgspec.Struct, frozen=True):
+    play: PlaySettings
+    source: SourceOptions
+    picture: PictureSettings
+    recording: RecordOptions
+
+
+def keys_of(*kinds: type[msgspec.Struct]) -> list[str]:
+    return [key for kind in kinds for key in kind.__struct_fields__]
+
+
+STREAM_KEYS = [*keys_of(PlaySettings, SourceOptions, PictureSettings, RecordOptions), "region"]
+SHARED_KEYS = keys_of(SharedSettings)
+
+
+def check_keys(values: Mapping[str, Any], known: list[str], where: str = "") -> None:
+    for key in values:
+        if key not in known:
+            raise UsageError(f"{where}unknown setting {key!r}; {suggest(key, known)}")
+
+
+def stream_settings(values: Mapping[str, Any], where: str = "") -> StreamSettings:
+    check_keys(values, STREAM_KEYS, where)
+    if "source" not in values:
+        raise UsageError(f'{where}no source is given; add one, such as source = "camera"')
+    return StreamSettings(
+        pick(PlaySettings, values, where),
+        pick(SourceOptions, values, where),
+        picture_settings(values, where),
+        pick(RecordOptions, values, where),
+    )
+
+
+def picture_settings(values: Mapping[str, Any], where: str = "") -> PictureSettings:
+    """The flag's regions, in `region`, join those of a file."""
+    regions = values.get("regions", {})
+    if not isinstance(regions, dict) or not all(isinstance(r, dict) for r in regions.values()):
+        raise UsageError(f"{where}each region is a table with a name, such as [regions.door]")
+    regions = regions | _parse_regions(
+        _convert("region", values.get("region", []), list[str], where)
+    )
+    for name, region in regions.items():
+        if not 0 < len(name) <= 60 or not name.isprintable():
+            raise UsageError(f"{where}a region's name must be 1 to 60 printable characters")
+        check_keys(region, keys_of(Region), f"{where}region {name!r}: ")
+    checked = {name: pick(Region, r, f"{where}region {name!r}: ") for name, r in regions.items()}
+    return pick(PictureSettings, {**values, "regions": checked}, where)
+
+
+def pick(kind: type[Settings], values: Mapping[str, Any], where: str = "") -> Settings:
+    """Check and convert those of `values` that belong to `kind`."""
+    converted = {
+        field.name: _convert(field.name, values[field.name], field.type, where)
+        for field in msgspec.structs.fields(kind)
+        if field.name in values
+    }
+    try:
+        return kind(**converted)
+    except ValueError as error:
+        raise UsageError(f"{where}{error}") from None
+
+
+def _convert(key: str, value: Any, kind: Any, where: str) -> Any:
+    """Take the value as it is meant: "30" for 30, 5555 for "5555", one word for a list of one."""
+    readings = [value]
+    if isinstance(value, os.PathLike):
+        readings.append(os.fspath(value))
+    elif isinstance(value, str):
+        readings += [value.strip().lower(), [value]]
+    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+        readings += [float(value), str(value)]
+        if isinstance(value, numbers.Integral):
+            readings.insert(1, int(value))
+    complaints = []
+    for reading in readings:
+        try:
+            return msgspec.convert(reading, kind, strict=False)
+        except msgspec.ValidationError as error:
+            complaints.append(str(error))
+    raise UsageError(
+        f"{where}{key} {_wanted(kind) or complaints[0]}, not {redact(repr(value))[:80]}"
+    )
+
+
+def _wanted(kind: Any) -> str | None:
+    info = msgspec.inspect.type_info(kind)
+    if isinstance(info, msgspec.inspect.UnionType):
+        info = info.types[0]
+    if isinstance(info, msgspec.inspect.LiteralType):
+        return "must be one of " + ", ".join(map(str, info.values))
+    if isinstance(info, msgspec.inspect.IntType | msgspec.inspect.FloatType):
+        bounds = (("above", info.gt), ("at least", info.ge), ("at most", info.le))
+        limits = " and ".join(f"{word} {bound:g}" for word, bound in bounds if bound is not None)
+        whole = "whole " if isinstance(info, msgspec.inspect.IntType) else ""
+        return f"must be a {whole}number, {limits}".rstrip(", ")
+    plain = {
+        msgspec.inspect.BoolType: "must be true or false",
+        msgspec.inspect.StrType: "must be text in quotes",
+        msgspec.inspect.ListType: "must be a list of texts",
+        msgspec.inspect.DictType: f"must have at most {MAX_REGIONS} entries",
+    }
+    return plain.get(type(info))
+
+
+def _parse_regions(texts: list[str]) -> dict[str, dict[str, str]]:
+    """The flag's form of regions: `NAME:key=value,...`."""
+    regions: dict[str, dict[str, str]] = {}
+    for text in texts:
+        name, _, settings = (part.strip() for part in text.partition(":"))
+        pairs = [setting.partition("=") for setting in settings.split(",") if setting.strip()]
+        if name in regions or not all(equals for _, equals, _ in pairs):
+            raise UsageError(
+                "give each region once, as NAME:key=value,... such as "
+                f"door:x=10,y=20,width=80,height=60,above=45, not {text!r}"
+            )
+        regions[name] = {key.strip().lower(): value for key, _, value in pairs}
+    return regions
