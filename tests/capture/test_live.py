@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+
+from streamer.capture import live
+from streamer.capture.options import SourceOptions
+from streamer.errors import SourceError
+from streamer.frame import Frame
+
+
+class Script(live.LiveSource):
+    """Each connection is a list of steps: "frame", "stall" or an error. Then it closes."""
+
+    def __init__(self, *connections, location="script"):
+        super().__init__(location, SourceOptions())
+        self._connections = list(connections)
+        self.statuses = []
+        self.on_status = lambda *status: self.statuses.append(status)
+
+    def connection(self):
+        if not self._connections:
+            self.close()
+            return
+        for step in self._connections.pop(0):
+            if step == "frame":
+                yield Frame(raw=np.zeros((2, 2), np.uint8))
+            elif step == "stall":
+                self.report("stalled", "silence")
+            else:
+                raise step
+
+
+@pytest.fixture(autouse=True)
+def quick_retries(monkeypatch):
+    monkeypatch.setattr(live, "RETRY_SECONDS", 0)
+
+
+def test_a_lost_source_is_retried_and_each_change_is_told_once():
+    absent = [SourceError("absent")]
+    source = Script(absent, absent, ["frame", "frame", SourceError("cut")], absent, ["frame"])
+    assert [frame.index for frame in source] == [0, 1, 2]
+    assert source.statuses == [
+        ("connecting", ""),
+        ("connecting", "absent"),
+        ("live", ""),
+        ("reconnecting", "cut"),
+        ("reconnecting", "absent"),
+        ("live", ""),
+        ("reconnecting", "the source stopped sending"),
+    ]
+    assert source.faults["reconnects"] == 2
+
+
+def test_a_stall_ends_with_the_next_frame():
+    source = Script(["frame", "stall", "stall", "frame"])
+    list(source)
+    assert [state for state, _ in source.statuses[1:4]] == ["live", "stalled", "live"]
+
+
+def test_a_bug_is_not_retried():
+    with pytest.raises(KeyError):
+        list(Script([KeyError()], ["frame"]))
+
+
+def test_a_password_reaches_neither_status_nor_log(caplog):
+    url = "rtsp://pilot:hunter2@127.0.0.1/live"
+    source = Script([SourceError(f"cannot open {url}")], location=url)
+    list(source)
+    assert "cannot open rtsp://" in source.statuses[1][1]
+    assert "hunter2" not in repr(source.statuses) + caplog.text
