@@ -19,7 +19,7 @@ _SIGNATURES = (
     (rb"BM.{4}\0\0\0\0", "stills:Bmp"),
     (rb"P[2356]\s+[#\d]", "stills:Pnm"),
     (rb"RIFF.{4}WEBP", "stills:Webp"),
-    (rb"\x1a\x45\xdf\xa3", "video:Video"),
+    (rb"\x1a\x45\xdf\xa3", "matroska:Matroska"),
     (
         rb".{4}(ftyp(?!M4A)|moov|mdat)|RIFF.{4}AVI |G.{187}G.{187}G.{187}G"
         rb"|\0\0\0?\x01[\x09\x40\x67\xba]|FLV\x01|GIF8[79]a|YUV4MPEG2|nut/multimedia",

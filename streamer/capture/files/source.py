@@ -29,12 +29,14 @@ class FileSource(Source):
         self.heat = HeatReader(self)
         self.counts = Counts(self, self.heat)
         self._held: list[str] | None = None
+        self._index_shift = 0
         self._newest: Reader | None = None  # kept, so that a lone table is parsed only once
         self.info = self._survey()
 
     def read(self) -> Iterator[Frame]:
         # Warnings wait for a good frame, so that a hopeless source gives one error and no more.
         self._held = []
+        self._index_shift = 0
         timeline = _Timeline(self.info.fps)
         for path in self.paths:
             if self.closed.is_set():
@@ -60,6 +62,11 @@ class FileSource(Source):
             self.warn_once(message)
         elif len(self._held) < 100:
             self._held.append(message)
+
+    def follow_index(self, recorded: int) -> None:
+        """Give the next frame its recorded index, so gaps still show. A restart counts on."""
+        self._index_shift = max(self._index_shift, self._next_index - recorded)
+        self._next_index = recorded + self._index_shift
 
     def _release_warnings(self) -> None:
         held, self._held = self._held, None
