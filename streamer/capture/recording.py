@@ -15,9 +15,10 @@ from streamer.errors import SourceError
 from streamer.frame import MAX_PIXELS, Frame, Image, size_problem
 from streamer.palettes import PALETTES, palette
 from streamer.recording import notes
+from streamer.recording.matroska import WRITING_APP
 
 _MATROSKA = b"\x1a\x45\xdf\xa3"
-_HEAD_BYTES = 8192
+_HEAD_BYTES = 16384
 
 
 def is_recording(path: str | os.PathLike[str]) -> bool:
@@ -28,7 +29,9 @@ def is_recording(path: str | os.PathLike[str]) -> bool:
             head = file.read(_HEAD_BYTES)
     except OSError:
         return False
-    return head.startswith(_MATROSKA) and notes.FORMAT_TAG.encode() in head
+    # FFmpeg carries the tags over to any copy, but the notes only if it does not re-encode.
+    has_notes = WRITING_APP in head or notes.UUID in head
+    return head.startswith(_MATROSKA) and notes.FORMAT_TAG.encode() in head and has_notes
 
 
 class RecordingSource(Source):

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 _POLL_SECONDS = 0.5
 _ROLL_CALL_SECONDS = 0.3  # behind a relay, every publisher sends a status within this time
 _CATCH_UP_SECONDS = 1.0
-_LATE_SECONDS = 3.0
+_LATE_SECONDS = 3.0  # frames may be held up this long by a cut link
 _OVER = ("ended", "failed")
 
 
@@ -121,6 +121,7 @@ class _Follower:
         self._written: dict[str, int] = {}  # each stream's last index
         self._owed: dict[str, int] | None = None  # and the last one published before the stop
         self._done = threading.Event()
+        self._silences = 0  # counted, since the clock also runs while we are frozen
         self._waiting_for = ""
 
     def follow(self, seconds: float) -> None:
@@ -138,15 +139,17 @@ class _Follower:
             frame = next(self._subscriber)
         except (TimeoutError, StopIteration) as silence:
             states = {status.state for status in self._subscriber.statuses().values()}
-            ended = isinstance(silence, StopIteration) and states <= set(_OVER)
-            if ended or self._stop.is_set() or self._elapsed() > seconds:
+            ended = isinstance(silence, StopIteration) and states <= {"lost", *_OVER}
+            self._silences += 1
+            overdue = self._elapsed() > seconds and self._silences * _POLL_SECONDS >= _LATE_SECONDS
+            if ended or overdue or self._stop.is_set():
                 return False
             self._explain_wait(states, silence)
             return True
         if self._started is None:
             self._started = time.monotonic()
             self._files.begin(self._roll_call(frame.stream))
-        self._waiting_for = ""
+        self._waiting_for, self._silences = "", 0
         self._written[frame.stream] = frame.index
         # A stream that has gone silent must not keep the recording open past its duration.
         overdue = frame.stream in self._files.finished and self._elapsed() > seconds + _LATE_SECONDS

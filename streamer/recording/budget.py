@@ -8,6 +8,7 @@ from collections import deque
 from pathlib import Path
 
 from streamer.recording.output import OutputFile, try_lock
+from streamer.recording.summary import Summary
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +29,7 @@ class Budget:
         self._limit = limit
         self._lock = threading.Lock()
         self._open: list[OutputFile] = []
+        self._owners: dict[Path, Summary] = {}
         self._closed = deque(self._earlier_segments())
         self._closed_bytes = sum(size for _, size in self._closed)
 
@@ -44,15 +46,16 @@ class Budget:
                 self._closed = deque(entry for entry in self._closed if os.path.exists(entry[0]))
                 self._closed_bytes = sum(size for _, size in self._closed)
 
-    def closed(self, file: OutputFile) -> None:
+    def closed(self, file: OutputFile, owner: Summary) -> None:
         with self._lock:
             self._open.remove(file)
             self._closed.append((file.path, file.size))
             self._closed_bytes += file.size
+            self._owners[file.path] = owner
 
-    def make_room(self, coming: int, keep: Path | None = None) -> list[Path]:
-        """Delete until `coming` more bytes fit, and say what went."""
-        deleted = []
+    def make_room(self, coming: int, keep: Path | None = None) -> int:
+        """Delete until `coming` more bytes fit, and say how many segments went."""
+        deleted = 0
         with self._lock:
             needed = coming + sum(file.size for file in self._open)
             while self._closed and self._closed_bytes + needed > self._limit:
@@ -60,8 +63,11 @@ class Budget:
                     break
                 path, size = self._closed.popleft()
                 self._closed_bytes -= size
+                owner = self._owners.pop(path, None)
                 if self._delete(path):
-                    deleted.append(path)
+                    deleted += 1
+                    if owner:
+                        owner.files.remove(path)
         return deleted
 
     def _earlier_segments(self) -> list[tuple[Path, int]]:

@@ -2,6 +2,7 @@
 
 import statistics
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
@@ -11,11 +12,11 @@ from streamer.recording.timeline import DEFAULT_INTERVAL
 
 @dataclass(frozen=True, slots=True)
 class Chunk:
-    """Whole frames to append to the file. It is playable before and after."""
+    """Whole frames to append to the file. It is playable before, during and after."""
 
     data: bytes = b""
     frames: int = 0
-    correction: tuple[int, bytes] | None = None  # to earlier bytes: their position and new value
+    patches: Sequence[tuple[int, bytes]] = ()  # positions to overwrite once the data is there
 
 
 class Container(Protocol):

@@ -41,6 +41,7 @@ def _padded(data: bytes, length: int) -> bytes:
     return data + b"\xec" + _size(spare, 2) + bytes(spare)  # Void
 
 
+WRITING_APP = _element(0x5741, _APPLICATION)
 _EBML = _element(
     0x1A45DFA3,
     _element(0x4286, 1),  # EBMLVersion
@@ -111,7 +112,7 @@ class Matroska:
                 _INFO,
                 _element(0x2AD7B1, 1_000_000),  # TimestampScale, in ns
                 _element(0x4D80, _APPLICATION),  # MuxingApp
-                _element(0x5741, _APPLICATION),  # WritingApp
+                WRITING_APP,
                 _element(0x4489, struct.pack(">d", self._clock.end)),  # Duration
             ),
             _TRACKS: _element(_TRACKS, *self._entries()),

@@ -77,15 +77,15 @@ class Mp4:
             for time, end, sample in zip(times, ends, samples, strict=True)
         )
         length = len(self._fragment_header(times[0], entries, 0))
-        correction = None
+        patches = [(position + 4, b"moof")]
         if self._guessed:
-            correction = self._guessed[0], (times[0] - self._guessed[1]).to_bytes(4)
+            patches.append((self._guessed[0], (times[0] - self._guessed[1]).to_bytes(4)))
         self._guessed = position + length - _ENTRY.size, times[-1]
         if samples[0].key:
             self._keys.append((times[0], position))
         data = _box(b"mdat", *(sample.picture for sample in samples))
         header = self._fragment_header(times[0], entries, length + 8)
-        return Chunk(header + data, len(samples), correction)
+        return Chunk(header + data, len(samples), patches)
 
     def index(self) -> bytes:
         entries = (struct.pack(">QQBBB", *key, 1, 1, 1) for key in self._keys)
@@ -95,7 +95,7 @@ class Mp4:
     def _fragment_header(self, time: int, entries: bytes, data_at: int) -> bytes:
         run = struct.pack(">II", len(entries) // _ENTRY.size, data_at)
         return _box(
-            b"moof",
+            b"free",  # until the fragment is whole: FFmpeg refuses a file that ends in half a moof
             _full_box(b"mfhd", 0, 0, self._fragments.to_bytes(4)),
             _box(
                 b"traf",

@@ -26,7 +26,7 @@ SEGMENT_TAG = "STREAMER_SEGMENT"
 FRAMES_TAG = "STREAMER_FRAMES"
 
 # Neither this nor the text after it has a zero byte, so H.264's escaping is never needed.
-_UUID = bytes.fromhex("8f3c61d2b7e94a15a6d47c5e19f2b38d")
+UUID = bytes.fromhex("8f3c61d2b7e94a15a6d47c5e19f2b38d")
 _USER_DATA_SEI = b"\x06\x05"
 _CHECK_DIGITS = 8
 
@@ -80,7 +80,7 @@ def frame_of(note: Note) -> Frame:
 def attach(note: Note, picture: bytes, counts: bytes | None) -> bytes:
     """The H.264 packet with the note in front."""
     text = _encoder.encode(note)
-    payload = _UUID + _check(text, picture if counts is None else counts) + text
+    payload = UUID + _check(text, picture if counts is None else counts) + text
     whole, rest = divmod(len(payload), 255)
     unit = b"".join((_USER_DATA_SEI, b"\xff" * whole, bytes([rest]), payload, b"\x80"))
     return b"".join((len(unit).to_bytes(4), unit, picture))
@@ -89,7 +89,7 @@ def attach(note: Note, picture: bytes, counts: bytes | None) -> bytes:
 def detach(packet: bytes, counts: bytes | None, checked: bool = True) -> Note | None:
     """The packet's note, or None if the note or the pixels that it vouches for are damaged."""
     end = 4 + int.from_bytes(packet[:4])
-    _, _, payload = packet[4 : end - 1].partition(_UUID)
+    _, _, payload = packet[4 : end - 1].partition(UUID)
     check, text = payload[:_CHECK_DIGITS], payload[_CHECK_DIGITS:]
     if checked and check != _check(text, packet[end:] if counts is None else counts):
         return None

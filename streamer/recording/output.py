@@ -100,11 +100,11 @@ class OutputFile:
         if not chunk.data:
             return
         try:
-            if chunk.correction:
-                self._write_at(*chunk.correction)
             # A header alone would not open, so it goes out together with the first frame.
             header, self._unwritten_header = self._unwritten_header, b""
             self._write_at(self.size - len(header), header + chunk.data)
+            for patch in chunk.patches:
+                self._write_at(*patch)
         except OSError as error:
             raise self._give_up(error) from None
         self.size += len(chunk.data)

@@ -210,7 +210,7 @@ class Recorder:
             file.close(sync=True)
         finally:
             if self._budget:
-                self._budget.closed(file)
+                self._budget.closed(file, self.summary)
             if file.frames:
                 self.summary.frames += file.frames
                 self.summary.size += file.size
@@ -219,9 +219,8 @@ class Recorder:
         self._make_room(0, keep=file.path)
 
     def _make_room(self, coming: int, keep: Path | None = None) -> None:
-        if self._budget and (deleted := self._budget.make_room(coming, keep)):
-            self.summary.deleted += len(deleted)
-            self.summary.files = [path for path in self.summary.files if path not in deleted]
+        if self._budget:
+            self.summary.deleted += self._budget.make_room(coming, keep)
 
     def _fail(self, error: StreamerError) -> None:
         self._failure = self._failure or error

@@ -1,0 +1,239 @@
+"""`streamer record` as a real process, against a real publisher."""
+
+import random
+import shlex
+import signal
+import subprocess
+import threading
+import time
+
+import pytest
+
+from streamer.wire.publisher import Publisher
+from tests.recording.footage import frame_at, indices, playable_frames, probe, read
+from tests.support import STREAMER, free_endpoint, missing, need_program, run_streamer, wait_until
+
+resource = pytest.importorskip("resource")
+
+
+class Camera:
+    """Publishes at a steady rate, and knows when it published each frame."""
+
+    def __init__(self, endpoint, names=("cam",), fps=30, size=(64, 48), **options):
+        self.publisher = Publisher(endpoint, names, **options)
+        self.times = []
+        self._names, self._fps, self._size = names, fps, size
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._publish)
+        self._thread.start()
+
+    def _publish(self):
+        for name in self._names:
+            self.publisher.set_state(name, "live")
+        while not self._stop.wait(1 / self._fps):
+            now = time.monotonic()
+            for name in self._names:
+                frame = frame_at(len(self.times), now, size=self._size, stream=name)
+                self.publisher.publish(frame)
+            self.times.append(now)
+
+    def stall(self):
+        self._stop.set()
+        self._thread.join()
+
+    def finish(self, state):
+        self.stall()
+        for name in self._names:
+            self.publisher.set_state(name, state)
+        self.publisher.linger(threading.Event())
+        self.publisher.close()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        self.stall()
+        self.publisher.close()
+
+
+@pytest.fixture
+def endpoint():
+    return free_endpoint()
+
+
+@pytest.fixture
+def path(tmp_path):
+    (tmp_path / "out").mkdir()
+    return tmp_path / "out" / "a.mkv"
+
+
+def wait_for_log(process, text):
+    wait_until(lambda: text in process.log() or process.poll() is not None)
+    assert text in process.log()
+
+
+def is_unbroken(found):
+    return found == [*range(found[0], found[0] + len(found))]
+
+
+def test_it_waits_for_a_publisher_and_records_to_the_end(processes, endpoint, path):
+    recorder = processes.streamer("record", endpoint, "-o", path)
+    wait_for_log(recorder, f"waiting for a publisher at {endpoint}")
+    with Camera(endpoint) as camera:
+        wait_for_log(recorder, "recording to")
+        camera.finish("ended")
+    assert recorder.wait(60) == 0
+    assert indices(path) == [*range(len(camera.times))]
+    assert f"recorded {len(camera.times)} frames" in recorder.log()
+    assert "no gaps" in recorder.log()
+
+
+@pytest.mark.parametrize(
+    ("name", "fps"), [("a.mkv", 60), ("a.mkv", 9), ("a.mp4", 60), ("a.mp4", 9)]
+)
+def test_kill_9_loses_at_most_the_last_second(processes, endpoint, path, name, fps):
+    path = path.with_name(name)
+    recorder = processes.streamer("record", endpoint, "-o", path)
+    wait_for_log(recorder, "waiting")
+    with Camera(endpoint, fps=fps) as camera:
+        wait_for_log(recorder, "recording to")
+        time.sleep(random.Random(f"{name}{fps}").uniform(1, 2))
+        killed_at = time.monotonic()
+        recorder.kill()
+        recorder.wait()
+    owed = sum(moment < killed_at - 1 for moment in camera.times)
+    assert playable_frames(path) >= owed > 0
+    assert float(probe(path)["format"]["duration"]) >= (owed - 1) / fps
+    if name == "a.mkv":
+        assert indices(path)[:owed] == [*range(owed)]
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_closes_the_file(processes, endpoint, path, number):
+    with Camera(endpoint) as camera:
+        recorder = processes.streamer("record", endpoint, "-o", path)
+        wait_for_log(recorder, "recording to")
+        if number == signal.SIGTERM:
+            camera.stall()
+        recorder.send_signal(number)
+        assert recorder.wait(60) == 0
+    assert is_unbroken(indices(path))
+    assert probe(path)["format"]["tags"]["STREAMER_FRAMES"] == str(len(read(path)))
+
+
+def test_a_signal_while_waiting_leaves_no_file(processes, endpoint, path):
+    with Camera(endpoint):
+        recorder = processes.streamer("record", endpoint, "-o", path, "--stream", "can")
+        wait_for_log(recorder, "did you mean 'cam'?")
+        recorder.terminate()
+        assert recorder.wait(60) == 0
+    assert "nothing was recorded" in recorder.log()
+    assert not path.exists()
+
+
+@pytest.mark.parametrize("replay_bytes", [2**29, 2**20])
+def test_a_frozen_recorder_loses_nothing_or_says_what(processes, endpoint, path, replay_bytes):
+    with Camera(endpoint, fps=40, size=(320, 256), replay_bytes=replay_bytes) as camera:
+        recorder = processes.streamer("record", endpoint, "-o", path)
+        wait_for_log(recorder, "recording to")
+        recorder.send_signal(signal.SIGSTOP)
+        enough = len(camera.times) + 80
+        wait_until(lambda: len(camera.times) >= enough)
+        camera.stall()
+        recorder.send_signal(signal.SIGCONT)
+        camera.finish("ended")
+    assert recorder.wait(60) == 0
+    found = indices(path)
+    assert found[-1] == len(camera.times) - 1
+    if replay_bytes == 2**29:
+        assert is_unbroken(found)
+        assert "no gaps" in recorder.log()
+    else:
+        lost = sum(frame.meta.get("gap", {}).get("count", 0) for frame in read(path)[1:])
+        assert lost == found[-1] - found[0] + 1 - len(found) > 0
+        assert "lost on the way" in recorder.log().splitlines()[-1]
+
+
+def test_restarts_continue_the_recording(processes, endpoint, path):
+    recorder = processes.streamer("record", endpoint, "-o", path)
+    wait_for_log(recorder, "waiting")
+    with Camera(endpoint) as first:
+        wait_for_log(recorder, "recording to")
+        first.finish("stopped")
+    wait_for_log(recorder, "it has stopped")
+    with Camera(endpoint) as second:
+        wait_for_log(recorder, "has restarted")
+        second.stall()  # and it vanishes without a word, as if killed
+        wait_until(lambda: len(read(path)) == len(first.times) + len(second.times))
+    with Camera(endpoint, size=(32, 32)) as third:
+        wait_for_log(recorder, "now 32×32")
+        third.finish("ended")
+    assert recorder.wait(60) == 0
+    assert indices(path) == [*range(len(first.times)), *range(len(second.times))]
+    times = [moment - first.times[0] for moment in first.times + second.times]
+    assert [frame.meta["media_time"] for frame in read(path)] == pytest.approx(times, abs=1e-3)
+    (continuation,) = path.parent.glob("a-*.mkv")
+    assert indices(continuation) == [*range(len(third.times))]
+    assert "no gaps; 2 publisher restarts" in recorder.log()
+
+
+def test_each_stream_gets_a_file(endpoint, path):
+    with Camera(endpoint, names=("gate", "../up")):
+        result = run_streamer("record", endpoint, "-o", path, "--frames", 7)
+    assert result.returncode == 0, result.stderr
+    found = {read(file)[0].stream: len(indices(file)) for file in path.parent.iterdir()}
+    assert found == {"gate": 7, "../up": 7}
+    assert path.with_name("a-gate.mkv").exists()
+
+
+def test_the_duration_ends_even_when_the_source_stalls(processes, endpoint, path):
+    with Camera(endpoint, names=("gate", "yard")) as camera:
+        recorder = processes.streamer(
+            "record", endpoint, "-o", path, "--stream", "yard", "--duration", "2s"
+        )
+        wait_for_log(recorder, "recording to")
+        camera.stall()
+        assert recorder.wait(60) == 0
+    assert {frame.stream for frame in read(path)} == {"yard"}
+
+
+def test_an_existing_file_is_refused_in_one_line(endpoint, path):
+    path.write_text("precious")
+    result = run_streamer("record", endpoint, "-o", path)
+    assert (result.returncode, len(result.stderr.splitlines())) == (2, 1)
+    assert "--overwrite" in result.stderr
+    assert path.read_text() == "precious"
+
+
+@pytest.mark.parametrize(("name", "limit"), [("a.mkv", 100_000), ("a.mp4", 6000)])
+def test_a_file_size_limit_leaves_a_playable_file(endpoint, path, name, limit):
+    path = path.with_name(name)
+    with Camera(endpoint):
+        result = run_streamer(
+            *("record", endpoint, "-o", path),
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
+        )
+    assert result.returncode == 1
+    assert not probe(path)["complaints"]
+    assert "the disk is full" in result.stderr.splitlines()[-1]
+    assert f"with the {playable_frames(path)} frames so far" in result.stderr.splitlines()[-1]
+
+
+def test_a_full_disk_leaves_a_playable_file(endpoint, path, tmp_path):
+    small = tmp_path / "small"
+    small.mkdir()
+    mount = shlex.join(["mount", "-t", "tmpfs", "-o", "size=128k", "none", str(small)])
+    private = [need_program("unshare"), "--map-root-user", "--mount", "sh", "-c"]
+    if subprocess.run([*private, mount], capture_output=True).returncode:
+        missing("user namespaces, to mount a small disk")
+    record = shlex.join([*STREAMER, "record", endpoint, "-o", str(small / "a.mkv")])
+    keep = shlex.join(["cp", str(small / "a.mkv"), str(path)])
+    with Camera(endpoint):
+        script = f"{mount} && {record}; code=$?; {keep}; exit $code"
+        result = subprocess.run([*private, script], capture_output=True, text=True, timeout=120)
+    assert result.returncode == 1
+    assert "the disk is full; free some space" in result.stderr.splitlines()[-1]
+    assert not probe(path)["complaints"]
+    assert is_unbroken(indices(path))
+    assert f"recorded {len(read(path))} frames" in result.stderr
+    assert len(read(path)) > 10
