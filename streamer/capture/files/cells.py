@@ -14,7 +14,7 @@ from streamer.frame import MAX_SIDE
 
 # The comma is late, as it is also a decimal mark. A space stands for any run of white space.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_NO_VALUE = {"nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "inf", "-inf", "+inf"}
+_NO_VALUE = re.compile(r"|--?|[-+]?(nan|inf|infinity)|n/?a|null|none|#(n/a|[\w/]+[!?])", re.I)
 # Cameras mark readings that are out of their range with <, >, * or ~.
 _NUMBER = re.compile(
     r"['<>*~]? ?"
@@ -96,7 +96,7 @@ def _value(cell: str) -> tuple[float, str] | None:
     if len(cell := cell.strip()) > _LONGEST_CELL:
         return None
     cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-").strip('"\u200b')
-    if not cell or cell.lower() in _NO_VALUE:
+    if _NO_VALUE.fullmatch(cell):
         return math.nan, ""
     if not (match := _NUMBER.fullmatch(cell)):
         return None

@@ -14,9 +14,8 @@ from streamer.capture.files.cells import Row, find_separator, parse_row
 from streamer.capture.files.reader import Frames, Reader, Unreadable, check_size
 from streamer.capture.files.units import unit_in
 from streamer.capture.source import SourceInfo
-from streamer.errors import SourceError
 from streamer.frame import Frame
-from streamer.textfiles import read_text
+from streamer.textfiles import decode_text
 
 MAX_BYTES = 256 * 2**20
 _MAX_LINES = 1_000_000
@@ -66,10 +65,12 @@ class Table(Reader):
 
     @functools.cached_property
     def _sheet(self) -> _Sheet:
-        try:
-            text = read_text(self.path, MAX_BYTES)
-        except SourceError as error:
-            raise Unreadable(str(error).replace(str(self.path), "the file")) from error
+        if self.path.stat().st_size > MAX_BYTES:
+            raise Unreadable(
+                f"the file is past the limit of {MAX_BYTES // 2**20} MB for a table; "
+                "export one file for each frame"
+            )
+        text = decode_text(self.path.read_bytes())
         if text.count("\n") > _MAX_LINES:
             raise Unreadable(f"the file is past the limit of {_MAX_LINES} lines")
         return _parse(text.split("\n"))
@@ -108,7 +109,9 @@ def _is_note(row: Row, above: list[Row], width: int, below: list[Row | None]) ->
     values = row.end - row.first
     next_row = below[0] if below else None
     if not row.label:
-        return not above and values < width / 2 and len(row.values) < width
+        # Empty cells after the numbers are a spreadsheet's padding, or pixels with no value.
+        short = len(row.values) < width or row.end <= 3
+        return not above and values < width / 2 and short
     if values < width - 1 or row.label.startswith("#"):
         return True
     is_last = next_row is None or bool(next_row.label)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import av
 from av.container import InputContainer
-from av.stream import Disposition
+from av.stream import Disposition, Stream
 
 from streamer.capture.files.clock import Clock
 from streamer.capture.files.orientation import orientation_of, upright
@@ -41,12 +41,16 @@ class Video(Reader):
             clock = Clock(_rate(stream), _LONGEST_TS_STEP if jumps else math.inf)
             track = PositionTrack(self.source, self.path)
             start = float((stream.start_time or 0) * (stream.time_base or 0))
+            klv = _klv_streams(container)
             orientation = None
             for picture in self._pictures(container, stream, track, start):
                 check_size(picture.width, picture.height)
                 orientation = orientation or orientation_of(picture)
-                media_time = clock.time_of(picture.time)
-                own_time = media_time if picture.time is None else picture.time - start
+                # AVI has no presentation times, and FFmpeg's guesses come out of order.
+                ticks = picture.dts if container.format.name == "avi" else picture.pts
+                stamp = None if ticks is None else float(ticks * (stream.time_base or 0))
+                media_time = clock.time_of(stamp)
+                own_time = media_time if stamp is None or not klv else stamp - start
                 yield Frame(
                     raw=upright(self.source.heat.from_video(picture), orientation),
                     meta={"media_time": media_time, **track.meta_at(own_time)},
@@ -56,10 +60,9 @@ class Video(Reader):
         self, container: InputContainer, stream: av.VideoStream, track: PositionTrack, start: float
     ) -> Iterator[av.VideoFrame]:
         stream.codec_context.options = dict(_LIMIT)
-        klv = [data for data in container.streams.data if data.name == "klv"]
         packets, reached, broken = 0, 0.0, False
         try:
-            for packet in container.demux(stream, *klv):
+            for packet in container.demux(stream, *_klv_streams(container)):
                 if self.source.closed.is_set():
                     return
                 if not packet.size:
@@ -112,6 +115,10 @@ def _picture_stream(container: InputContainer) -> av.VideoStream:
     if stream.codec_context is None:
         raise Unreadable("there is no decoder for this video; convert it to H.264 or FFV1")
     return stream
+
+
+def _klv_streams(container: InputContainer) -> list[Stream]:
+    return [stream for stream in container.streams.data if stream.name == "klv"]
 
 
 def _rate(stream: av.VideoStream) -> float | None:

@@ -1,0 +1,105 @@
+"""Damaged files give frames or one error. For a long run set STREAMER_FUZZ_ROUNDS."""
+
+import io
+import json
+import os
+import random
+import tracemalloc
+
+import cv2
+import msgspec
+import numpy as np
+import pytest
+import tifffile
+
+from streamer.errors import SourceError
+from tests.capture.files import samples
+from tests.capture.files.samples import counts, stack
+from tests.capture.files.test_table import FORMS
+
+ROUNDS = int(os.environ.get("STREAMER_FUZZ_ROUNDS", "100"))
+WORDS = [b"\0\0\0\0", b"\xff\xff\xff\xff", b"\xff\xff\xff\x7f", b"\x7f\xff", b"\0\x20", b"\1\0"]
+TEXTS = [b",", b";", b"\n", b"\n\n", b'"', b"-", b"nan", b"1e999", b"Frame 2", b"FFF\0", b"9" * 400]
+
+
+def tiff(pixels, **options):
+    file = io.BytesIO()
+    tifffile.imwrite(file, pixels, **options)
+    return file.getvalue()
+
+
+def photo(*segments):
+    gps = {1: "N", 2: (40.0, 30.0, 36.0), 3: "W", 4: (79.0, 45.0, 0.0), 6: 21.5}
+    taken = {0x9003: "2024:01:01 01:00:00", 0x9011: "+01:00"}
+    return samples.jpeg(samples.exif_segment({0x10F: "DJI", 0x112: 6}, taken, gps), *segments)
+
+
+GPS = [samples.gps_record("<", 50.25, b"N", 97.5, b"W", 285.5)]
+SEEDS = {
+    "seq": lambda: b"".join(samples.fff_frames(3, order=">", extra=GPS)),
+    "csq": lambda: b"".join(samples.fff_frames(3, coding="jpeg-ls")),
+    "flir.jpg": lambda: photo(*samples.flir_segments(samples.fff(counts(), coding="png"))),
+    "dji.jpg": lambda: photo(*samples.dji_segments(counts())),
+    "jpg": photo,
+    "png": lambda: samples.encoded(counts()),
+    "pgm": lambda: samples.encoded(counts(), ".pgm"),
+    "npy": lambda: samples.npy(stack(2)[:, :8, :8].astype(np.float32) / 800),
+    "tif": lambda: tiff(stack(2)[:, :8, :8], imagej=True, truncate=True),
+    "tiled.tif": lambda: tiff(stack(2) / 800, tile=(16, 16), compression="zlib"),
+    "lzw.tif": lambda: cv2.imencodemulti(".tif", list(stack(2)[:, :8, :8]))[1].tobytes(),
+    "csv": lambda: "\n".join(FORMS["titles"] + FORMS["units in the cells"]).encode(),
+    "tsv": lambda: "\n".join(FORMS["numbered from 1"]).encode("utf-16"),
+}
+
+
+def damaged(data, rng):
+    data = bytearray(data)
+    for _ in range(rng.choice([1, 1, 2, 4, 16])):
+        at = rng.randrange(min(len(data), rng.choice([256, len(data)])) + 1)
+        match rng.randrange(7):
+            case 0 | 1:
+                data[at : at + 1] = rng.randbytes(1)
+            case 2 | 3:
+                word = rng.choice(WORDS)
+                data[at : at + len(word)] = word
+            case 4:
+                data[at:at] = rng.choice(TEXTS)
+            case 5:
+                del data[at : at + rng.choice([1, 30, 1000])]
+            case 6:
+                del data[rng.randrange(len(data) + 1) :]
+    return data
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", SEEDS)
+def test_damage(tmp_path, capfd, kind):
+    path, whole = tmp_path / f"a.{kind}", SEEDS[kind]()
+    assert not samples.read(samples.write(path, whole)).source.faults
+    outcomes = set()
+    tracemalloc.start()
+    try:
+        for seed in range(ROUNDS):
+            samples.write(path, damaged(whole, random.Random(seed)))
+            outcomes.add(check(path, seed))
+            assert tracemalloc.get_traced_memory()[1] < 64 * 2**20, seed
+    finally:
+        tracemalloc.stop()
+    assert "refused" in outcomes
+    assert capfd.readouterr().err == ""
+
+
+def check(path, seed):
+    try:
+        result = samples.read(path)
+    except SourceError as error:
+        assert str(error).isprintable(), seed
+        return "refused"
+    assert result.frames, seed
+    assert all(warning.startswith(str(path)) for warning in result.warnings), seed
+    assert result.warnings or not result.source.dropped, seed
+    for frame in result.frames:
+        assert frame.raw.ndim == 2 and frame.raw.dtype in (np.uint8, np.uint16), seed
+        assert 0 <= frame.time_ns < 2**63, seed
+        json.dumps([frame.meta, msgspec.to_builtins(frame.calibration)], allow_nan=False)
+    return "read"
