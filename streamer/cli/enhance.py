@@ -1,0 +1,116 @@
+"""`streamer enhance`."""
+
+import logging
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from streamer.cli.flags import PICTURE, SOURCE, WORKERS, flag, switch
+from streamer.cli.support import stop_on_signals, with_flags
+from streamer.errors import StreamerError
+
+if TYPE_CHECKING:
+    from streamer.engine.convert.batch import Tally
+    from streamer.engine.convert.task import Recipe
+
+log = logging.getLogger(__name__)
+
+_OUTPUT = {
+    "export": flag(str, "picture|counts|celsius", "What to write.  [default: picture]"),
+    "format": flag(str, "SUFFIX", "What a folder gets: png, tiff, jpg, mkv or mp4."),
+    "palette": flag(str, "NAME", "Colour the picture."),
+    "raw": switch("--raw/--no-raw", "Whether a .mkv holds the counts.  [default: it does]"),
+    "sequence": switch(
+        "--sequence/--no-sequence",
+        "Whether stills are the frames of one video.  [default: if numbered in a row]",
+    ),
+    "fps": flag(float, "F", "The footage's rate.  [default: its own, or 30]"),
+    "frames": flag(int, "N", "Only the first N frames of each piece of footage."),
+}
+
+
+@with_flags(PICTURE, _OUTPUT, WORKERS, SOURCE)
+def enhance(
+    inputs: Annotated[
+        list[str], typer.Argument(metavar="INPUT...", help="Files, folders or globs.")
+    ],
+    output: Annotated[
+        str, typer.Option("--output", "-o", metavar="OUTPUT", help="A video, an image or a folder.")
+    ],
+    metrics: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Each frame's metrics, as .csv or .jsonl.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace outputs.")] = False,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Spread the files over a Dask cluster.")
+    ] = None,
+    **flags: Any,
+) -> None:
+    """Enhance files, or export their counts or temperatures."""
+    stop = stop_on_signals()
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    from streamer.engine.convert import executors
+    from streamer.engine.convert.batch import Batch
+    from streamer.engine.convert.plan import make_plan
+    from streamer.engine.pool import default_workers
+    from streamer.engine.settings import SharedSettings, pick
+
+    recipe = _recipe(flags)
+    workers = pick(SharedSettings, flags).workers
+    batch = Batch(make_plan(inputs, output, recipe), recipe, metrics, overwrite)
+    counts = [task.frames for task in batch.tasks]
+    with Progress(
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        disable=not sys.stderr.isatty(),
+    ) as progress:
+        bar = progress.add_task(
+            "frames", total=None if None in counts else sum(filter(None, counts))
+        )
+        if scheduler:
+            with executors.cluster(scheduler, workers or 1) as submit:
+                batch.run(submit, stop, lambda frames: progress.advance(bar, frames))
+        else:
+            workers = workers or default_workers()
+            with executors.local(
+                workers, len(counts), stop, lambda: progress.advance(bar)
+            ) as submit:
+                batch.run(submit, stop, lambda frames: None)
+    _conclude(batch.tally, output)
+
+
+def _recipe(flags: dict[str, Any]) -> "Recipe":
+    from streamer.capture.options import SourceOptions
+    from streamer.engine.convert.task import OutputSettings, Recipe
+    from streamer.engine.processor import Processor
+    from streamer.engine.settings import pick, picture_settings
+    from streamer.palettes import palette
+
+    output = pick(OutputSettings, flags)
+    picture = picture_settings(
+        flags if output.export == "picture" else {"enhancer": "none", **flags}
+    )
+    # A mistake in these should be one error now, and not one for each file.
+    palette(output.palette)
+    Processor(picture, live=False)
+    return Recipe(pick(SourceOptions, flags), picture, output)
+
+
+def _conclude(tally: "Tally", output: str) -> None:
+    if tally.written or tally.skipped:
+        parts = [f"{output}: {tally.frames} frames in {tally.written} new file(s)"]
+        if tally.skipped:
+            parts.append(f"skipped {tally.skipped} finished file(s), which --overwrite would redo")
+        if tally.lost:
+            parts.append(f"{tally.lost} damaged frame(s) left out")
+        log.info("%s", "; ".join(parts))
+    if len(tally.failures) == 1 and not (tally.written or tally.skipped):
+        raise StreamerError(tally.failures[0])
+    if tally.failures:
+        raise StreamerError(f"{len(tally.failures)} input(s) failed")

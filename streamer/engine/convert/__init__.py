@@ -1,0 +1,1 @@
+"""`streamer enhance`: files to files, on the same engine as a live run."""

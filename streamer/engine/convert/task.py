@@ -1,0 +1,90 @@
+"""One piece of a conversion, as a value that can travel to another machine."""
+
+import hashlib
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+import streamer
+from streamer.capture import make_source
+from streamer.capture.files.source import FileSource
+from streamer.capture.options import SourceOptions
+from streamer.capture.source import Source
+from streamer.engine.settings import PictureSettings
+
+VIDEO_FORMATS = ("mkv", "mp4")
+IMAGE_FORMATS = {
+    "picture": ("png", "tiff", "tif", "jpg", "jpeg", "bmp", "webp"),
+    "counts": ("png", "tiff", "tif"),
+    "celsius": ("tiff", "tif"),
+}
+
+
+class OutputSettings(msgspec.Struct, frozen=True, kw_only=True):
+    export: Literal["picture", "counts", "celsius"] = "picture"
+    format: str | None = None
+    palette: str = "white-hot"
+    raw: bool = True
+    sequence: bool | None = None
+    fps: Annotated[float, Meta(gt=0, le=100_000)] | None = None
+    frames: Annotated[int, Meta(ge=1)] | None = None
+
+
+class Recipe(msgspec.Struct, frozen=True):
+    source: SourceOptions
+    picture: PictureSettings
+    output: OutputSettings
+
+
+class Task(msgspec.Struct, frozen=True, kw_only=True):
+    """The inputs are one piece of footage. Outputs are named within the output folder.
+
+    "file" writes one video or image, "numbered" an image for each frame, named after the one
+    output, and "each" an image for each input.
+    """
+
+    form: Literal["file", "numbered", "each"]
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    frames: int | None = None  # how many are expected
+
+    def numbered(self, index: int) -> str:
+        stem, suffix = os.path.splitext(self.outputs[0])
+        return f"{stem}_{index:06d}{suffix}"
+
+    def existing_outputs(self, folder: Path) -> list[str]:
+        if self.form != "numbered":
+            return [name for name in self.outputs if os.path.lexists(folder / name)]
+        stem, suffix = os.path.splitext(self.outputs[0])
+        pattern = re.compile(rf"{re.escape(stem)}_\d{{6,}}{re.escape(suffix)}")
+        return sorted(filter(pattern.fullmatch, os.listdir(folder))) if folder.is_dir() else []
+
+    def fingerprint(self, recipe: Recipe) -> str:
+        """Changes whenever the outputs would."""
+        stats = [os.stat(path) for path in self.inputs if os.path.exists(path)]
+        versions = [(stat.st_size, stat.st_mtime_ns) for stat in stats]
+        return digest(streamer.__version__, recipe, self.inputs, self.outputs, versions)
+
+
+class Outcome(msgspec.Struct, kw_only=True):
+    staged: Path  # holds the outputs, until they are moved to their place
+    outputs: list[str] = []
+    frames: int = 0
+    lost: int = 0
+    failures: list[str] = []
+
+
+def open_inputs(files: Sequence[str], recipe: Recipe) -> Source:
+    """The files, one after another, as one source."""
+    if len(files) == 1:
+        return make_source(files[0], recipe.source)
+    return FileSource(os.path.commonpath(files), recipe.source, [*map(Path, files)])
+
+
+def digest(*values: object) -> str:
+    return hashlib.sha256(ascii(values).encode()).hexdigest()[:24]
