@@ -29,12 +29,16 @@ class Decoder:
         except ValueError:
             raise SourceError(f"cannot decode {track.codec}; send H.264, H.265 or MJPEG") from None
         assert isinstance(context, av.VideoCodecContext)
-        context.extradata = track.extradata
         context.options = {"max_pixels": str(MAX_PIXELS)}
         # Frame threads hold frames back, and slice threads switch off error concealment.
         context.thread_count = 1
         if track.codec in ("h264", "hevc"):  # MPEG-2 would show B-frames out of order
             context.flags |= Flags.low_delay
+        context.extradata = track.extradata
+        try:
+            context.open()
+        except av.FFmpegError:
+            context.extradata = None  # a wrong description; the stream may bring its own
         self._context = context
         self._max_lag = _FRESH if context.codec.intra_only else MAX_LAG
 

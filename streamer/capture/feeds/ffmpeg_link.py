@@ -1,4 +1,4 @@
-"""Links whose protocol FFmpeg speaks: RTSP, RTMP and HTTP.
+"""Links whose protocol FFmpeg speaks: RTMP, HTTP, and what our own RTSP client leaves.
 
 FFmpeg's errors quote the URL, so none leaves this module, not even as another's context.
 """
@@ -13,14 +13,13 @@ from collections.abc import Callable
 import av
 from av.container import InputContainer
 
+from streamer.capture.feeds import problems
 from streamer.capture.feeds.address import Address
 from streamer.capture.feeds.inbox import Inbox, Picture, Track
-from streamer.capture.feeds.listening import bound_socket
+from streamer.capture.feeds.listening import RECEIVE_BYTES, bound_socket
+from streamer.capture.feeds.problems import OPEN_SECONDS, SILENCE_SECONDS
 from streamer.errors import SourceError
 
-OPEN_SECONDS = 5
-SILENCE_SECONDS = 2.5  # then a server is dialled again
-SILENT = "the server stopped sending video"
 _PUSH_SILENCE_SECONDS = 30  # we cannot dial a drone, so its connection gets longer to recover
 _TAKEOVER_SECONDS = 1
 _REFUSED_LOGIN_SECONDS = 2  # cameras lock out a client that tries too fast
@@ -56,7 +55,7 @@ def pull(address: Address, rtsp_transport: str, inbox: Inbox) -> None:
                     raise SourceError(_NOT_LIVE)
                 if container.streams.video:
                     _pass_on(container, inbox, over_udp, inbox.stop.is_set)
-                    problem = "the server closed the stream"
+                    problem = problems.CLOSED
                     break
         else:
             problem = "the stream has no video"
@@ -65,7 +64,7 @@ def pull(address: Address, rtsp_transport: str, inbox: Inbox) -> None:
         if problem:
             inbox.stop.wait(_REFUSED_LOGIN_SECONDS)
         elif inbox.last_arrival is not None:
-            problem = SILENT if isinstance(error, av.ExitError) else _plain(error)
+            problem = problems.SILENT if isinstance(error, av.ExitError) else problems.failed(error)
         else:
             problem = _why_not_opened(error, address, over_udp, time.monotonic() - started)
     raise SourceError(problem)
@@ -123,7 +122,7 @@ def _protocol_options(address: Address, rtsp_transport: str) -> dict[str, str]:
         "rtsp_transport": rtsp_transport,
         "allowed_media_types": "video+data",
         "max_delay": "30000",  # microseconds to wait for a packet that is out of order
-        "buffer_size": str(4 * 2**20),
+        "buffer_size": str(RECEIVE_BYTES),
     }
     if address.host.startswith("127."):
         options["localaddr"] = "127.0.0.1"  # for the UDP ports
@@ -173,20 +172,15 @@ def _pass_on(
 
 def _why_not_opened(error: av.FFmpegError, address: Address, over_udp: bool, waited: float) -> str:
     if isinstance(error, av.error.HTTPNotFoundError):
-        return "404 Not Found; check the stream's path in the URL"
+        return problems.NOT_FOUND
     if error.errno == errno.ECONNREFUSED:
-        return "connection refused; check the host and port, and that the server is running"
+        return problems.REFUSED
     if isinstance(error, av.ExitError | av.error.TimeoutError) or waited >= OPEN_SECONDS:
-        cure = "; a firewall may block UDP, so try --rtsp-transport tcp" if over_udp else ""
-        return f"timed out: no video came from the server{cure}"
+        return problems.timed_out(over_udp)
     if isinstance(error, av.InvalidDataError) or error.errno == errno.EINVAL:
         if address.scheme.startswith("http"):
             return _NOT_LIVE
         return f"the server's answer is not {address.scheme.upper()} video; check the URL"
     if error.errno == errno.EIO:
         return "cannot reach the stream; check the host's name and the path"
-    return _plain(error)
-
-
-def _plain(error: av.FFmpegError) -> str:
-    return f"the connection failed: {error.strerror}"
+    return problems.failed(error)

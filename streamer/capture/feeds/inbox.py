@@ -20,7 +20,7 @@ class Track:
     extradata: bytes | None = None
     tick: float = 1 / 90_000  # the time stamps' unit, in seconds
     lossy: bool = True  # whether the transport can lose pictures
-    probed: bool = False  # its first pictures were held back while FFmpeg looked at them
+    probed: bool = False  # it may start with old pictures, from probing or a server's cache
 
 
 @dataclass(slots=True)

@@ -8,7 +8,7 @@ import socket
 from streamer.capture.feeds.address import Address
 from streamer.errors import SourceError
 
-_RECEIVE_BYTES = 4 * 2**20  # a key frame arrives as one burst
+RECEIVE_BYTES = 4 * 2**20  # a key frame arrives as one burst
 _CURES = {
     errno.EADDRINUSE: "another program has the port (a ground station?); close it or use another",
     errno.EADDRNOTAVAIL: "that is not this machine's address; give ours or 0.0.0.0",
@@ -21,7 +21,7 @@ def bound_socket(address: Address, kind: socket.SocketKind) -> socket.socket:
     try:
         family, _, _, _, place = socket.getaddrinfo(address.host, address.port, type=kind)[0]
         bound = socket.socket(family, kind)
-        bound.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BYTES)
+        bound.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BYTES)
         host = ipaddress.ip_address(place[0])
         # Two listeners on one unicast UDP port would steal each other's packets.
         if host.is_multicast or (kind == socket.SOCK_STREAM and os.name == "posix"):

@@ -19,6 +19,7 @@ _FRAGMENT = {"h264": 28, "hevc": 49}
 
 class Packet(NamedTuple):
     marker: bool
+    payload_type: int
     sequence: int
     stamp: int
     ssrc: int
@@ -37,7 +38,7 @@ def parse(datagram: bytes) -> Packet | None:
     end = len(datagram) - (datagram[-1] if flags & 0x20 else 0)
     if start > end:
         return None
-    return Packet(kind >= 0x80, sequence, stamp, ssrc, datagram[start:end])
+    return Packet(kind >= 0x80, kind & 0x7F, sequence, stamp, ssrc, datagram[start:end])
 
 
 def codec_of(payload: bytes) -> str | None:

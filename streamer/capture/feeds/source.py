@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Iterator
 
-from streamer.capture.feeds import ffmpeg_link, udp_link
+from streamer.capture.feeds import ffmpeg_link, problems, rtsp_link, udp_link
 from streamer.capture.feeds.address import Address
 from streamer.capture.feeds.decoder import Decoder
 from streamer.capture.feeds.inbox import Inbox
@@ -44,6 +44,8 @@ class FeedSource(LiveSource):
                 udp_link.listen(self._address, inbox)
             elif self._address.listens:
                 ffmpeg_link.listen(self._address, inbox)
+            elif self._address.scheme == "rtsp":
+                rtsp_link.pull(self._address, self.options.rtsp_transport, inbox)
             else:
                 ffmpeg_link.pull(self._address, self.options.rtsp_transport, inbox)
         except Exception as error:
@@ -89,6 +91,6 @@ class FeedSource(LiveSource):
         elif self._address.listens:
             self.report(state, inbox.note)
         elif silent is not None:
-            if silent > ffmpeg_link.SILENCE_SECONDS:
-                raise SourceError(ffmpeg_link.SILENT)
-            self.report(state, ffmpeg_link.SILENT)
+            if silent > problems.SILENCE_SECONDS:
+                raise SourceError(problems.SILENT)
+            self.report(state, problems.SILENT)

@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 from streamer.capture.feeds import mpegts, nal, rtp
 from streamer.capture.feeds.cadence import Cadence
 from streamer.capture.feeds.decoder import Decoder
+from streamer.capture.feeds.elementary import Splitter
 from streamer.capture.feeds.inbox import Inbox, Track, make_picture
 from streamer.capture.feeds.udp_link import Receiver
 from streamer.capture.luma import to_luma
-from tests.capture.feeds.rigs import H264, encoded, number_of
+from tests.capture.feeds.rigs import H264, H265, encoded, number_of
 from tests.capture.position.packets import st0601
 
 SLICED = f"{H264} -x264-params slices=3:aud=1 -f h264"
@@ -81,7 +82,7 @@ def test_a_sender_that_starts_again_under_the_same_id():
 
 def test_rtp_header_options():
     header = struct.pack(">BBHII", 0xB1, 96, 1, 2, 3) + b"csrc" + b"\xbe\xde\0\1extn"
-    assert rtp.parse(header + b"video\0\0\3") == (False, 1, 2, 3, b"video")
+    assert rtp.parse(header + b"video\0\0\3") == (False, 96, 1, 2, 3, b"video")
     assert rtp.parse(header[:-2]) is None
     assert rtp.parse(b"\x80\xc8" + bytes(26)) is None  # RTCP
 
@@ -150,6 +151,18 @@ def test_video_goes_on_after_any_damage(seed, as_rtp):
         damaged.append(bytes(datagram[: chance.choice([None, None, chance.randrange(30)])]))
     inbox = receive(first[:5] + damaged + clean)
     assert numbers(inbox)[-9:-1] in (list(range(11, 19)), list(range(10, 18)))
+
+
+def test_the_size_may_change_in_mid_stream():
+    stream = encoded(f"{H264} -f h264") + encoded(f"{H264} -s 320x128 -f h264")
+    assert numbers(receive(pieces(stream, 1400))) == [*range(20), *range(19)]
+
+
+def test_wrong_parameter_sets_in_a_description_are_outlived():
+    inbox = Inbox(Counter())
+    track = Track("hevc", extradata=b"\0\0\0\1\x42\1 no parameter set")
+    Splitter(track, inbox).add(encoded(f"{H265} -f hevc"))
+    assert numbers(inbox) == list(range(19))
 
 
 def test_a_full_inbox_counts_what_it_turns_away():

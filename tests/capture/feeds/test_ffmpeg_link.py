@@ -1,5 +1,4 @@
 import base64
-import logging
 import signal
 import struct
 import traceback
@@ -11,50 +10,8 @@ import pytest
 
 from streamer.capture import make_source
 from streamer.errors import SourceError
-from tests.capture.feeds.rigs import H264, Server, encoded, ffmpeg, number_of, rtsp_server
+from tests.capture.feeds.rigs import H264, Server, encoded, ffmpeg, number_of
 from tests.support import free_port
-
-SMALL = ("--size", "160x128")
-
-
-@pytest.mark.parametrize("transport", ["tcp", "udp"])
-def test_rtsp_survives_a_stall_and_a_new_server(processes, watch, transport):
-    port = free_port()
-    feed = watch(f"rtsp://127.0.0.1:{port}/thermal", rtsp_transport=transport)
-    feed.says("connecting", "connection refused")
-    server = rtsp_server(processes, port, *SMALL)
-    assert feed.more(10)[-1].raw.shape == (128, 160)
-    assert bool(psutil.Process(server.pid).net_connections("udp")) or transport == "tcp"
-
-    server.send_signal(signal.SIGSTOP)
-    feed.says("stalled", "stopped sending")
-    feed.says("reconnecting")
-    server.send_signal(signal.SIGCONT)
-    feed.more(5)
-
-    server.kill()
-    server.wait()
-    rtsp_server(processes, port, "--size", "320x256", "--codec", "mjpeg")
-    feed.until(lambda: feed.frames[-1].raw.shape == (256, 320))
-    assert feed.source.faults["reconnects"] >= 2
-    indexes = [frame.index for frame in feed.frames]
-    assert indexes == sorted(set(indexes))
-
-
-def test_rtsp_logins_and_paths(processes, watch, caplog):
-    caplog.set_level(logging.DEBUG)
-    port = free_port()
-    password = "hunter@2/x#y z%"
-    rtsp_server(processes, port, *SMALL, "--login", f"pilot:{password}")
-    right = watch(f"rtsp://pilot:{password}@127.0.0.1:{port}/thermal")
-    wrong = watch(f"rtsp://pilot:hunter3@127.0.0.1:{port}/thermal")
-    lost = watch(f"rtsp://pilot:{password}@127.0.0.1:{port}/visible")
-    right.more(1)
-    wrong.until(lambda: "401 Unauthorized" in str(wrong.statuses))
-    lost.until(lambda: "404 Not Found" in str(lost.statuses))
-    shown = [(feed.statuses, feed.source.label, feed.source.info) for feed in (right, wrong, lost)]
-    assert "401" in caplog.text
-    assert "hunter" not in f"{shown} {caplog.text} {right.frames[0]}"
 
 
 @pytest.mark.parametrize("scheme", ["rtsp", "rtmp", "http"])

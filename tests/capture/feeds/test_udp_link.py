@@ -10,6 +10,7 @@ from tests.capture.feeds.rigs import (
     H264,
     H265,
     Relay,
+    encoded,
     ffmpeg,
     need_gstreamer,
     number_of,
@@ -154,6 +155,17 @@ def test_listens_on_loopback_alone_and_says_so(watch):
     assert [place.ip for place in ours if place.port == port] == ["127.0.0.1"]
     feed.close()
     wait_until(lambda: all(c.laddr.port != port for c in psutil.Process().net_connections("udp")))
+
+
+def test_multicast_on_loopback(watch):
+    port = udp_port()
+    feed = watch(f"udp://@239.255.0.1:{port}?localaddr=127.0.0.1", source_palette="black-hot")
+    clip = encoded(f"{H264} -f mpegts", frames=1)
+    with socket.socket(type=socket.SOCK_DGRAM) as sender:
+        sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton("127.0.0.1"))
+        sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, 0)
+        feed.until(lambda: sender.sendto(clip, ("239.255.0.1", port)) and feed.frames)
+    assert number_of(feed.frames[0].raw) == 1023  # frame 0, inverted
 
 
 def test_a_taken_port_is_named_and_retried(processes, watch):
