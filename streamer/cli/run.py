@@ -1,12 +1,19 @@
 """`streamer run`."""
 
+import contextlib
 import logging
-from typing import Annotated, Any
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from streamer.cli.flags import PICTURE, SERVING, SOURCE, WORKERS, flag, switch
 from streamer.cli.support import stop_on_signals, with_flags
+
+if TYPE_CHECKING:
+    from streamer.engine.settings import StreamSettings
+    from streamer.viewer.feed import Feed
+    from streamer.wire.publisher import Publisher
 
 log = logging.getLogger(__name__)
 
@@ -61,15 +68,20 @@ def run(
     from streamer.cli.status_line import show_status, summary
     from streamer.engine.pipeline_file import load_run
     from streamer.engine.run import Run
+    from streamer.viewer.service import Viewer
 
     shared, streams = load_run(source, flags)
     engine = Run(shared, streams, stop)
+    viewer = Viewer(shared.http, shared.token, shared.allow_control) if shared.view else None
     if check:
         engine.check_sources()
         print(f"valid: {', '.join(engine.supervisors)}")
         return
-    with engine:
+    with viewer or contextlib.nullcontext(), engine, contextlib.ExitStack() as subscribers:
         log.info("publishing %s on %s", ", ".join(engine.supervisors), engine.publisher.endpoint)
+        if viewer:
+            subscribers.callback(viewer.stop)
+            viewer.start([_own_feed(engine.publisher, streams)])
         engine.start()
         show_status(engine)
         try:
@@ -78,3 +90,13 @@ def run(
             for supervisor in engine.supervisors.values():
                 if supervisor.stream and (supervisor.stream.delivered or not supervisor.error):
                     log.info("%s", summary(supervisor))
+
+
+def _own_feed(publisher: "Publisher", streams: "list[StreamSettings]") -> "Feed":
+    from streamer.viewer.feed import Feed
+
+    # Alarms that come and go while no page is open must still be in its list.
+    regions = [region for stream in streams for region in stream.picture.regions.values()]
+    has_alarms = any(region.above is not None or region.below is not None for region in regions)
+    subscribe = partial(publisher.subscribe_locally, control=True, raw=True, timeout=None)
+    return Feed(publisher.endpoint, subscribe, on_demand=not has_alarms)

@@ -1,0 +1,1 @@
+"""The web viewer: an ordinary subscriber that serves a page, MJPEG, snapshots and metrics."""

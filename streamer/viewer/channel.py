@@ -1,0 +1,111 @@
+"""One stream as the viewer knows it: its newest frame, and whether that is still live."""
+
+import asyncio
+import math
+import statistics
+from collections import deque
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from streamer.frame import Frame
+from streamer.viewer import facts
+from streamer.viewer.feed import Feed
+from streamer.viewer.scale import measured_scale
+from streamer.wire.messages import Status
+
+Result = TypeVar("Result")
+
+FLOWING = ("live", "shutter")
+_PASSED_ON = ("starting", "connecting", "reconnecting", "ended", "stopped", "failed", "lost")
+_LEAST_PATIENCE, _SHUTTER_PATIENCE, _MOST_PATIENCE = 1.5, 4.0, 30.0  # seconds without a frame
+_SCALE_SECONDS = 0.5  # its figures could not be read if they changed with every frame
+
+
+class Shot:
+    """A frame, and what has been made of it."""
+
+    def __init__(self, frame: Frame, arrived: float) -> None:
+        self.frame = frame
+        self.arrived = arrived
+        self._made: dict[tuple[Any, ...], asyncio.Future[Any]] = {}
+
+    async def make(self, function: Callable[..., Result], *arguments: Any) -> Result:
+        """`function(frame, *arguments)`, off the event loop and only once for all clients."""
+        key = function, *arguments
+        if key not in self._made:
+            loop = asyncio.get_running_loop()
+            self._made[key] = loop.run_in_executor(None, function, self.frame, *arguments)
+        return await asyncio.shield(self._made[key])
+
+
+class Channel:
+    """`source` is the place of its endpoint among the viewer's, from 1."""
+
+    def __init__(self, id: int, feed: Feed, source: int, name: str, now: float) -> None:
+        self.id = id
+        self.feed = feed
+        self.source = source
+        self.name = name
+        self.status: Status | None = None
+        self.shot: Shot | None = None
+        self._since = now
+        self._intervals: deque[float] = deque(maxlen=5)
+        self._scaled: Shot | None = None
+
+    def show(self, frame: Frame, arrived: float) -> None:
+        assert frame.image is not None
+        if frame.raw is not None and frame.raw.shape != frame.image.shape:
+            frame.raw = None
+        if self.shot:
+            self._intervals.append(arrived - self.shot.arrived)
+        elif frame.index and (seconds := facts.number(frame.meta.get("stream_time"))):
+            self._intervals.append(seconds / frame.index)
+        self.shot = Shot(frame, arrived)
+
+    def forget(self, now: float) -> None:
+        """Its feed is opened anew, so all that was heard is out of date."""
+        self.status = self.shot = self._scaled = None
+        self._since = now
+
+    @property
+    def patience(self) -> float:
+        """For how long a frame counts as live. A time-lapse is slow without being stalled."""
+        usual = statistics.median_low(self._intervals) if self._intervals else 0
+        shutter = self.shot and facts.is_shutter(self.shot.frame)
+        return min(
+            max(3 * usual, _SHUTTER_PATIENCE if shutter else _LEAST_PATIENCE), _MOST_PATIENCE
+        )
+
+    def age(self, now: float) -> float:
+        return now - self.shot.arrived if self.shot else math.inf
+
+    def state(self, now: float) -> str:
+        """The publisher's word, but "live" only while frames really come."""
+        told = self.status.state if self.status else "starting"
+        if told in _PASSED_ON:
+            return told
+        if told == "live" and self.shot and self.age(now) < self.patience:
+            return "shutter" if facts.is_shutter(self.shot.frame) else "live"
+        if told == "live" and not self.shot and now - self._since < _MOST_PATIENCE:
+            return "waiting"
+        return "stalled"
+
+    @property
+    def alarms(self) -> list[str]:
+        names = self.status.alarms[: facts.MAX_REGIONS] if self.status else []
+        return [facts.text(name, 100) for name in names]
+
+    async def measured_scale(self, shot: Shot) -> Any:
+        earlier = self._scaled
+        if (
+            earlier is None
+            or shot.arrived - earlier.arrived > _SCALE_SECONDS
+            or _look(shot) != _look(earlier)
+        ):
+            earlier = self._scaled = shot
+        return await earlier.make(measured_scale)
+
+
+def _look(shot: Shot) -> tuple[Any, ...]:
+    meta = shot.frame.meta
+    return meta.get("run"), facts.text(meta.get("enhancer")), facts.is_shutter(shot.frame)

@@ -1,0 +1,117 @@
+"""What a frame or an event says of itself. Peers may put anything there, so all is checked."""
+
+import math
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+from msgspec import Meta
+
+from streamer.frame import MAX_SIDE, Frame
+from streamer.wire.messages import Event
+
+MAX_REGIONS = 200
+MAX_METRICS = 64
+STATISTICS = ("min", "mean", "max")
+
+_Pixel = Annotated[int, Meta(ge=0, le=MAX_SIDE)]
+_Counts = Annotated[float, Meta(ge=-1e9, le=1e9)]
+_POSITION = ("latitude", "longitude", "altitude", "relative_altitude", "heading")
+_SPOTS = ("hot_x", "hot_y", "cold_x", "cold_y")
+
+
+def number(value: Any) -> float | None:
+    """The value if it is a finite number."""
+    checked = _as(value, float)
+    return checked if checked is not None and math.isfinite(checked) else None
+
+
+def text(value: Any, limit: int = 400) -> str:
+    return value[:limit] if isinstance(value, str) else ""
+
+
+def celsius(frame: Frame, counts: Any) -> list[float | None]:
+    """The temperature of each of these counts, or None where it has none."""
+    values = np.asarray(counts, np.float64)
+    if frame.calibration is None:
+        return [None] * len(values)
+    with np.errstate(all="ignore"):
+        return [number(degrees) for degrees in frame.calibration.to_celsius(values).tolist()]
+
+
+def reading(frame: Frame, x: int, y: int) -> dict[str, Any] | None:
+    """One pixel's counts and temperature."""
+    if frame.raw is None or y >= frame.raw.shape[0] or x >= frame.raw.shape[1]:
+        return None
+    counts = int(frame.raw[y, x])
+    return {"x": x, "y": y, "counts": counts, "celsius": celsius(frame, [counts])[0]}
+
+
+def limits(frame: Frame) -> tuple[float, float] | None:
+    """The counts that the gain shows as black and white."""
+    pair = _as(frame.meta.get("range"), tuple[_Counts, _Counts])
+    return pair if pair and pair[0] < pair[1] else None
+
+
+def is_shutter(frame: Frame) -> bool:
+    return bool(frame.meta.get("shutter"))
+
+
+def temperatures(frame: Frame, region: str | None = None) -> dict[str, float]:
+    prefix = "" if region is None else f"{region}."
+    return _numbers({name: frame.metrics.get(f"{prefix}{name}_c") for name in STATISTICS})
+
+
+def spots(frame: Frame) -> dict[str, dict[str, float]]:
+    found = {}
+    for name, statistic in (("hot", "max"), ("cold", "min")):
+        keys = {"x": f"{name}_x", "y": f"{name}_y", "celsius": f"{statistic}_c"}
+        spot = _numbers({key: frame.metrics.get(metric) for key, metric in keys.items()})
+        if len(spot) == len(keys):
+            found[name] = spot
+    return found
+
+
+def regions(frame: Frame) -> list[dict[str, Any]]:
+    boxes = list((_as(frame.meta.get("regions"), dict[str, Any]) or {}).items())[:MAX_REGIONS]
+    return [
+        {"name": text(name, 100), "box": box, **temperatures(frame, name)}
+        for name, given in boxes
+        if (box := _as(given, tuple[_Pixel, _Pixel, _Pixel, _Pixel]))
+    ]
+
+
+def position(frame: Frame) -> dict[str, float]:
+    given = _as(frame.meta.get("position"), dict[str, Any]) or {}
+    return _numbers({key: given.get(key) for key in _POSITION})
+
+
+def quality(frame: Frame) -> dict[str, float]:
+    """The metrics of the picture, as opposed to temperatures, timings and drops."""
+    names = [
+        name
+        for name in frame.metrics
+        if not (name.endswith(("_c", "_ms")) or name.startswith("dropped") or name in _SPOTS)
+    ]
+    return _numbers({text(name, 100): frame.metrics[name] for name in names[:MAX_METRICS]})
+
+
+def describe_event(event: Event) -> dict[str, Any]:
+    details = event.details
+    return {
+        "event": text(event.event, 100),
+        "time_ms": event.time_ns // 10**6,
+        **{key: text(details.get(key), 100) for key in ("region", "condition", "statistic")},
+        **{key: number(details.get(key)) for key in ("limit_c", "value_c")},
+    }
+
+
+def _numbers(values: dict[str, Any]) -> dict[str, float]:
+    return {key: n for key, value in values.items() if (n := number(value)) is not None}
+
+
+def _as(value: Any, kind: Any) -> Any:
+    try:
+        return None if value is None else msgspec.convert(value, kind)
+    except msgspec.ValidationError:
+        return None

@@ -1,0 +1,88 @@
+"""One endpoint's subscriber, kept going through ends, failures and restarts."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+
+from streamer.errors import StreamerError
+from streamer.frame import Frame
+from streamer.wire.messages import Event, Status
+from streamer.wire.subscriber import Subscriber
+
+log = logging.getLogger(__name__)
+
+MAX_STREAMS = 256
+
+
+class Feed:
+    """`subscribe` makes a subscriber in "latest" mode with no time-out.
+
+    A feed that is `on_demand` is open only while somebody watches.
+    """
+
+    def __init__(
+        self, endpoint: str, subscribe: Callable[[], Subscriber], *, on_demand: bool = False
+    ) -> None:
+        self.endpoint = endpoint
+        self.on_demand = on_demand
+        self.on_frame: Callable[[], None] = lambda: None  # called on the feed's thread
+        self._subscribe = subscribe
+        self._subscriber: Subscriber | None = None
+        self._newest: dict[str, tuple[Frame, float]] = {}
+        self._malformed = 0
+
+    @property
+    def is_open(self) -> bool:
+        return self._subscriber is not None
+
+    @property
+    def malformed(self) -> int:
+        return self._malformed + (self._subscriber.malformed if self._subscriber else 0)
+
+    def open(self) -> None:
+        if self._subscriber is None:
+            self._subscriber = self._subscribe()
+            arguments = self._subscriber, self._newest
+            threading.Thread(target=self._receive, args=arguments, daemon=True).start()
+
+    def close(self) -> None:
+        self._malformed = self.malformed
+        subscriber, self._subscriber, self._newest = self._subscriber, None, {}
+        if subscriber:
+            subscriber.close()
+
+    def take_frames(self) -> list[tuple[Frame, float]]:
+        """Each stream's newest frame, if it is new, and the monotonic time of its arrival."""
+        return [self._newest.pop(name) for name in list(self._newest)]
+
+    def take_events(self) -> list[Event]:
+        events = self._subscriber.events if self._subscriber else None
+        return [events.popleft() for _ in range(len(events))] if events else []
+
+    def statuses(self) -> dict[str, Status]:
+        return self._subscriber.statuses() if self._subscriber else {}
+
+    def explain_silence(self) -> str:
+        return self._subscriber.explain_silence() if self._subscriber else ""
+
+    def change(self, stream: str, enhancer: str | None, range: str | None) -> None:
+        if (subscriber := self._subscriber) is None:
+            raise StreamerError("the viewer is not connected to the publisher")
+        subscriber.change(stream, enhancer=enhancer, range=range)
+
+    def _receive(self, subscriber: Subscriber, newest: dict[str, tuple[Frame, float]]) -> None:
+        reported = ""
+        while self._subscriber is subscriber:
+            try:
+                for frame in subscriber:
+                    reported = ""
+                    if frame.stream in newest or len(newest) < MAX_STREAMS:
+                        newest[frame.stream] = frame, time.monotonic()
+                        self.on_frame()
+            except Exception as error:
+                # An on-demand feed is a run's own, and the run reports its failures.
+                if str(error) != reported and not self.on_demand:
+                    log.warning("%s", error, exc_info=error)
+                reported = str(error)
+            time.sleep(0.05)  # the subscriber listens on, and iterates again after a restart

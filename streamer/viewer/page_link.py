@@ -1,0 +1,211 @@
+"""One page's WebSocket.
+
+The page gets JSON text, and frames as binary: a 4-byte length, a JSON header, the picture as JPEG,
+then "before" as JPEG if it was asked for. It acknowledges frames and reports, and gets no more
+until it does, so nothing queues for a slow one.
+"""
+
+import asyncio
+import time
+from concurrent.futures import ThreadPoolExecutor
+from typing import Annotated, Any
+
+import msgspec
+from aiohttp import WSCloseCode, WSMsgType, web
+from msgspec import Meta
+
+from streamer.errors import StreamerError
+from streamer.redaction import redact
+from streamer.viewer import facts, pictures, reports
+from streamer.viewer.channel import Channel, Shot
+from streamer.viewer.credit import Credit
+from streamer.viewer.feed import MAX_STREAMS
+from streamer.viewer.hub import Hub
+
+MAX_MESSAGE_BYTES = 8192
+_REPORT_SECONDS = 0.25
+_SILENT_SECONDS = 60  # a page that has acknowledged nothing for so long is gone
+
+_Ids = Annotated[list[int], Meta(max_length=MAX_STREAMS)]
+_Pixel = Annotated[int, Meta(ge=0)]
+
+
+class _Ask(msgspec.Struct, tag_field="ask", tag=str.lower):
+    pass
+
+
+class Drawn(_Ask):
+    serial: int
+
+
+class Heard(_Ask):
+    """The last report has arrived."""
+
+
+class Watch(_Ask):
+    streams: _Ids
+    before: _Ids = []
+    selected: int | None = None
+
+
+class Probe(_Ask):
+    stream: int
+    at: tuple[_Pixel, _Pixel] | None
+
+
+class Change(_Ask):
+    stream: int
+    enhancer: str | None = None
+    range: str | None = None
+
+
+_decoder = msgspec.json.Decoder(Drawn | Heard | Watch | Probe | Change)
+
+
+class PageLink:
+    def __init__(
+        self, socket: web.WebSocketResponse, hub: Hub, news: asyncio.Event, may_steer: bool
+    ) -> None:
+        self._socket = socket
+        self._hub = hub
+        self._news = news
+        self._may_steer = may_steer
+        self._credit = Credit()
+        self._watch = Watch([])
+        self._shown: dict[int, Shot] = {}  # the stream served longest ago comes first
+        self._probes: dict[int, tuple[int, int]] = {}
+        self._answers: dict[tuple[str, int], dict[str, Any]] = {}
+        self._changing: asyncio.Task[None] | None = None
+        self._report_heard = True
+        self._reported_at = 0.0
+        self._last_event = 0
+        self._delay: float | None = None
+
+    async def run(self) -> None:
+        jobs = [asyncio.create_task(self._listen()), asyncio.create_task(self._send())]
+        try:
+            done, _ = await asyncio.wait(jobs, return_when=asyncio.FIRST_COMPLETED)
+            for job in done:
+                job.result()
+        finally:
+            for job in jobs:
+                job.cancel()
+
+    async def _listen(self) -> None:
+        while True:
+            message = await self._socket.receive(_SILENT_SECONDS)
+            if message.type != WSMsgType.TEXT:
+                return
+            try:
+                self._hear(_decoder.decode(message.data))
+            except (msgspec.DecodeError, RecursionError):
+                await self._socket.close(code=WSCloseCode.POLICY_VIOLATION, message=b"bad message")
+                return
+            self._news.set()
+
+    def _hear(self, ask: _Ask) -> None:
+        if isinstance(ask, Drawn):
+            self._delay = self._credit.acknowledge(ask.serial, time.monotonic()) or self._delay
+        elif isinstance(ask, Heard):
+            self._report_heard = True
+        elif isinstance(ask, Watch):
+            kept = set(ask.streams) - (set(ask.before) - set(self._watch.before))
+            self._shown = {id: shot for id, shot in self._shown.items() if id in kept}
+            self._watch = ask
+        elif isinstance(ask, Probe):
+            self._probes.pop(ask.stream, None)
+            if ask.at and ask.stream in self._channels():
+                self._probes[ask.stream] = ask.at
+                if shot := self._shown.get(ask.stream):
+                    self._answer("reading", ask.stream, reading=facts.reading(shot.frame, *ask.at))
+        elif isinstance(ask, Change):
+            self._begin_change(ask)
+
+    def _begin_change(self, ask: Change) -> None:
+        if (channel := self._channels().get(ask.stream)) is None:
+            self._answer("changed", 0, error="that stream is gone")
+        elif problem := reports.control_problem(channel, self._may_steer):
+            self._answer("changed", channel.id, error=problem)
+        elif self._changing and not self._changing.done():
+            self._answer("changed", channel.id, error="another change is under way; try again")
+        else:
+            self._changing = asyncio.create_task(self._change(channel, ask))
+
+    async def _change(self, channel: Channel, ask: Change) -> None:
+        error = ""
+        own_thread = ThreadPoolExecutor(1)  # compiling takes long, and must not hold up encoding
+        job = own_thread.submit(channel.feed.change, channel.name, ask.enhancer, ask.range)
+        own_thread.shutdown(wait=False)
+        try:
+            await asyncio.wrap_future(job)
+        except StreamerError as refusal:
+            error = redact(facts.text(str(refusal)))
+        self._hub.refresh()
+        self._answer("changed", channel.id, error=error)
+
+    def _answer(self, kind: str, id: int, **values: Any) -> None:
+        self._answers[kind, id] = {"kind": kind, "id": id, **values}
+        self._news.set()
+
+    def _channels(self) -> dict[int, Channel]:
+        return {channel.id: channel for channel in self._hub.channels.values()}
+
+    async def _send(self) -> None:
+        while not self._hub.closing:
+            self._news.clear()
+            while self._answers:
+                await self._send_json(self._answers.pop(next(iter(self._answers))))
+            if self._report_heard and time.monotonic() - self._reported_at >= _REPORT_SECONDS:
+                await self._send_report()
+            if channel := self._next_channel():
+                await self._send_frame(channel)
+            else:
+                await self._news.wait()
+        await self._send_report()
+
+    def _next_channel(self) -> Channel | None:
+        if not self._credit.has_room(len(self._watch.streams)):
+            return None
+        channels = self._channels()
+        for id in [*(id for id in self._watch.streams if id not in self._shown), *self._shown]:
+            channel = channels.get(id)
+            if channel and channel.shot and channel.shot is not self._shown.get(id):
+                return channel
+        return None
+
+    async def _send_frame(self, channel: Channel) -> None:
+        shot = channel.shot
+        assert shot is not None
+        self._shown.pop(channel.id, None)
+        self._shown[channel.id] = shot
+        images = [await shot.make(pictures.for_page, False)]
+        if channel.id in self._watch.before:
+            images.append(await shot.make(pictures.for_page, True))
+        header = await reports.describe_frame(channel, shot)
+        if at := self._probes.get(channel.id):
+            header["reading"] = facts.reading(shot.frame, *at)
+        header |= {"serial": self._credit.spend(time.monotonic()), "picture_bytes": len(images[0])}
+        text = msgspec.json.encode(header)
+        await self._socket.send_bytes(b"".join((len(text).to_bytes(4), text, *images)))
+
+    async def _send_report(self) -> None:
+        selected = self._channels().get(self._watch.selected or 0)
+        detail = selected and await reports.describe_in_detail(selected)
+        now = self._reported_at = time.monotonic()
+        self._report_heard = False
+        events = [event for event in self._hub.events if event["serial"] > self._last_event]
+        self._last_event = events[-1]["serial"] if events else self._last_event
+        channels = sorted(self._hub.channels.values(), key=lambda c: (c.source, c.name))
+        await self._send_json(
+            {
+                "kind": "report",
+                "feeds": reports.describe_feeds(self._hub),
+                "streams": [reports.describe_stream(c, self._may_steer, now) for c in channels],
+                "detail": detail,
+                "events": events,
+                "delay_ms": self._delay and self._delay * 1000,
+            }
+        )
+
+    async def _send_json(self, message: dict[str, Any]) -> None:
+        await self._socket.send_str(msgspec.json.encode(message).decode())

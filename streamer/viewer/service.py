@@ -1,0 +1,69 @@
+"""The viewer as a command sees it: check, bind, start, close. Quick to import."""
+
+import logging
+import select
+import socket
+import threading
+from collections.abc import Sequence
+from typing import Self
+from urllib.parse import quote
+
+from streamer.viewer.access import Access
+from streamer.viewer.address import Address
+from streamer.viewer.feed import Feed
+
+log = logging.getLogger(__name__)
+
+
+class Viewer:
+    """The constructor checks the settings and starts nothing. Entering binds; `start` serves."""
+
+    def __init__(self, http: str, token: str | None = None, allow_control: bool = False) -> None:
+        self.address = Address.parse(http)
+        self.access = Access(self.address, token, allow_control)
+        self.failed = threading.Event()
+        self._feeds: Sequence[Feed] = ()
+        self._thread: threading.Thread | None = None
+
+    def __enter__(self) -> Self:
+        self._listener = self.address.listen()
+        self._stop_signal, self._stopper = socket.socketpair()
+        return self
+
+    def start(self, feeds: Sequence[Feed]) -> None:
+        self._feeds = feeds
+        for feed in feeds:
+            if not feed.on_demand:
+                feed.open()
+        self._thread = threading.Thread(target=self._serve, name="viewer", daemon=True)
+        self._thread.start()
+        log.info("the viewer is at %s", self.address.url)
+        if self.access.is_random:
+            # Not a log line: those are kept free of secrets.
+            print(f"{self.address.url}?token={quote(self.access.token or '')}", flush=True)
+
+    def stop(self) -> None:
+        """Tell the pages how the streams ended, and close the subscribers."""
+        self._stopper.close()
+        if self._thread:
+            self._thread.join(2)
+        for feed in self._feeds:
+            feed.close()
+
+    def __exit__(self, *exception: object) -> None:
+        self.stop()
+        self._listener.close()
+        self._stop_signal.close()
+
+    def _serve(self) -> None:
+        try:
+            # Loading the server takes a fifth of a second, which a run's first frame must not pay.
+            ready, _, _ = select.select([self._listener, self._stop_signal], [], [])
+            if self._stop_signal not in ready:
+                from streamer.viewer.server import serve
+
+                serve(self._listener, self._stop_signal, self.access, self._feeds)
+        except Exception as error:
+            log.error("the viewer stopped: %r", error, exc_info=error)
+            self._listener.close()
+            self.failed.set()

@@ -1,0 +1,108 @@
+// Joins the link to the parts of the page.
+
+import { forgetEvents, noteEvents, showAlarms } from "./alarms.js";
+import { Changes } from "./changes.js";
+import { setPalettes } from "./colours.js";
+import { $, setText } from "./dom.js";
+import { EnhancerForm } from "./enhancer-form.js";
+import { Grid } from "./grid.js";
+import { Link } from "./link.js";
+import { recordFigures, showPanel } from "./panel.js";
+import { onPreferences, preferences } from "./preferences.js";
+import { RangeForm } from "./range-form.js";
+import { setUpToolbar, showToolbar } from "./toolbar.js";
+
+let hasToken = false;
+let report = null; // the last one of this connection
+let formsAreBehind = false; // a change is done, and no report has shown it yet
+
+const link = new Link({
+  open(setup) {
+    hasToken = setup.has_token;
+    setPalettes(setup.palettes);
+    showToolbar();
+    forgetEvents();
+  },
+  report(message) {
+    if (!report) grid.forgetAsks();
+    report = message;
+    formsAreBehind = false;
+    grid.update(report);
+    noteEvents(report.events);
+    for (const tile of grid.tiles) recordFigures(tile, report.delay_ms);
+    draw();
+  },
+  frame(frame) {
+    const tile = grid.find(frame.id);
+    if (tile) tile.receive(frame);
+    else frame.acknowledge();
+  },
+  reading: ({ id, reading }) => grid.find(id)?.probe.answer(reading),
+  changed({ error }) {
+    formsAreBehind = true;
+    changes.conclude(error);
+  },
+  close() {
+    report = null;
+    changes.abandon();
+    draw();
+  },
+});
+
+const changes = new Changes(link);
+const grid = new Grid(link, () => changes.clearOutcomes());
+const change = (setting) => (value) => changes.make(grid.selected.stream.id, setting, value);
+const enhancerForm = new EnhancerForm(change("enhancer"));
+const rangeForm = new RangeForm(change("range"));
+
+function draw() {
+  const isUp = link.isUp && report !== null;
+  const { tiles, selected } = grid;
+  for (const tile of tiles) tile.showState(isUp);
+  const live = tiles.filter((tile) => tile.isLive).length;
+  const alarming = showAlarms(tiles);
+  const mood = alarming ? "ALARM · " : live < tiles.length || !live ? "No signal · " : "";
+  if (document.title !== `${mood}Thermal Streamer`) document.title = `${mood}Thermal Streamer`;
+  setText($("#summary"), tiles.length > 1 ? `${live} of ${tiles.length} streams live` : "");
+  showProblems(isUp);
+
+  $("#panel").hidden = !selected || !preferences.details;
+  if ($("#panel").hidden || document.hidden) return;
+  const detail = report?.detail?.id === selected.stream.id ? report.detail : null;
+  showPanel(selected, detail, hasToken);
+  showForms(selected.stream, detail, isUp);
+}
+
+function showProblems(isUp) {
+  const silent = (report?.feeds ?? []).filter(
+    (feed, place) => feed.problem && !report.streams.some((stream) => stream.source === place + 1),
+  );
+  const lines = silent.map(({ endpoint, problem }) => (problem.includes(endpoint) ? problem : `${endpoint}: ${problem}`));
+  const isEmpty = !grid.tiles.length;
+  const text = isUp ? lines.join("\n") : link.problem || (isEmpty ? "Connecting…" : "The connection is lost. Reconnecting…");
+  $("#grid").hidden = isEmpty;
+  $("#empty").hidden = !isEmpty;
+  $("#link-banner").hidden = isEmpty || !text;
+  setText($(isEmpty ? "#empty-reason" : "#link-banner"), text);
+}
+
+function showForms(stream, detail, isUp) {
+  $("#control-problem").hidden = !stream.control_problem;
+  setText($("#control-problem"), stream.control_problem);
+  const answers = isUp && !["lost", "ended", "stopped", "failed"].includes(stream.state);
+  $("#enhancer").disabled = $("#range").disabled = Boolean(stream.control_problem) || !answers;
+  if (isUp && !stream.control_problem) enhancerForm.loadMethods();
+  if (changes.isBusy || formsAreBehind) return;
+  enhancerForm.show(stream.enhancer ?? "");
+  rangeForm.show(stream.range, detail?.limits);
+}
+
+setUpToolbar(grid);
+showToolbar();
+onPreferences(() => {
+  showToolbar();
+  for (const tile of grid.tiles) tile.repaint();
+  draw();
+});
+document.addEventListener("visibilitychange", draw);
+setInterval(() => link.isUp || draw(), 250);
