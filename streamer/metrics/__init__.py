@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from streamer.errors import UsageError, suggest
 from streamer.frame import Image, as_image
 from streamer.metrics.live import LIVE, live_metrics
-from streamer.metrics.table import FURTHER, find_metric
+from streamer.metrics.table import FURTHER, check_installed, find_metric
 
 __all__ = ["LIVE", "check_names", "live_metrics", "measure"]
 
@@ -42,4 +42,5 @@ def check_names(names: Iterable[str] | str | None) -> tuple[str, ...]:
     for name in spelt:
         if name not in known:
             raise UsageError(f"unknown metric {name!r}; {suggest(name, known)}")
+        check_installed(name)
     return spelt

@@ -1,12 +1,14 @@
 """Enhancing a layer three ways, and averaging the results by how much each shows."""
 
 import functools
+import math
 
 import cv2
 import numpy as np
 
 from streamer.enhancers.baselines import bbhe_curve
 from streamer.enhancers.blhe_q import BlheQParams, blhe_q_curve
+from streamer.enhancers.curves import Counts
 from streamer.enhancers.layers import (
     Layer,
     Neighbours,
@@ -19,17 +21,16 @@ from streamer.jit import kernel
 from streamer.metrics.bdim import tile_scores
 
 CLIP, TILES = 2.0, 8
+CAP = 3.0  # on the counts for the two global curves, in mean counts
 FILTER_SIDE = 41
-SAMPLES_PER_DEGREE = 256  # makes the filter's response die away within its 41 samples
+SAMPLES_PER_DEGREE = 128  # of the tiles' scores; the filter then dies away well within its side
 PEAK_CYCLES = 7.89  # a degree: where the eye is most sensitive
 LEAST_WEIGHT = 1.0  # the filter rings a little; no unfiltered score is below 7
 
 
 def enhance_layer(layer: Layer) -> Layer:
     by_tile = tile_counts(layer, TILES)
-    counts = by_tile.sum(axis=(0, 1))
-    if np.count_nonzero(counts) < 2:
-        return layer
+    counts = _capped(by_tile.sum(axis=(0, 1)))
     results = (
         through_curve(layer, bbhe_curve(counts)),
         equalise_tiles(layer, CLIP, TILES, by_tile),
@@ -43,8 +44,16 @@ def enhance_layer(layer: Layer) -> Layer:
     return results[0]
 
 
+def _capped(counts: Counts) -> Counts:
+    """Uncapped, a flat sky or wall becomes blotches, and a small hot thing loses its detail."""
+    kept = np.minimum(counts, math.ceil(CAP * counts.mean()))
+    return kept + (counts.sum() - kept.sum()) // counts.size + 1
+
+
 def _weights(result: Layer) -> Layer:
-    seen = cv2.filter2D(tile_scores(result, 255.99), -1, sensitivity_filter())
+    # Every second row and column: scoring all pixels would add a third to the method's time.
+    scores = tile_scores(np.ascontiguousarray(result[::2, ::2]), 255.99)
+    seen = cv2.filter2D(scores, -1, sensitivity_filter())
     return np.maximum(seen, LEAST_WEIGHT, dtype=np.float32)
 
 
