@@ -75,7 +75,8 @@ def _interpolated_curve(make_curve: CurveMaker, counts: Counts, params: Any) -> 
 
 
 def _rounded(curve: Curve, dtype: np.dtype[Any]) -> Image:
-    return np.minimum(np.maximum(curve + 0.5, 0), curve.size - 1).astype(dtype)
+    """An exact half goes up, also where floating point has landed just short of it."""
+    return np.minimum(np.maximum(curve + (0.5 + 1e-9), 0), curve.size - 1).astype(dtype)
 
 
 @dataclass(frozen=True, slots=True)
@@ -102,4 +103,6 @@ class _CurveTracker:
         return _CurvePlan(_rounded(curve, image.dtype))
 
     def rescale(self, factor: float, shift: float) -> None:
-        self._curve = None
+        if self._curve is not None:
+            levels = np.arange(self._curve.size)
+            self._curve = np.interp((levels - shift) / factor, levels, self._curve)

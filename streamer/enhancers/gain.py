@@ -15,7 +15,7 @@ TAIL = 0.005  # the share of pixels that may clip at each end
 NARROWEST = 64  # the range in noise deviations, so that noise spans 4 grey levels at most
 CORE = 0.2  # the scene's core lies between this quantile and its mirror
 REACH = 6  # in widths of the core; what lies further from it is left to clip
-DAMPING = 0.6  # seconds
+DAMPING = 0.8  # seconds
 
 
 def scene_limits(seen: Survey) -> tuple[float, float]:
@@ -48,6 +48,11 @@ class Stretch:
     def tone(self, values: NDArray[Any]) -> NDArray[Any]:
         return np.minimum(np.maximum((values - self.low) * self._slope(), 0), 255)
 
+    def seen_from(self, earlier: "Stretch") -> tuple[float, float]:
+        """The factor and shift that turn the grey levels of `earlier` into these."""
+        slope = float(self._slope())
+        return slope / float(earlier._slope()), (earlier.low - self.low) * slope
+
     def _slope(self) -> np.float32:
         return np.float32(255 / max(self.high - self.low, 1e-3))
 
@@ -61,16 +66,26 @@ class Gain:
     def follow(self, seen: Survey, moment: Moment) -> Stretch:
         low, high = scene_limits(seen)
         if self._limits is not None:
-            keep = 1 - moment.weight(DAMPING)
-            low += keep * (self._limits[0] - low)
-            high += keep * (self._limits[1] - high)
+            low, high = _blend(self._limits, (low, high), moment.weight(DAMPING))
         self._limits = low, high
         return Stretch(low, high)
 
     def rescale(self, factor: float, shift: float) -> None:
         if self._limits is not None:
-            low, high = sorted(limit * factor + shift for limit in self._limits)
+            low, high = (limit * factor + shift for limit in self._limits)
             self._limits = low, high
+
+
+def _blend(
+    old: tuple[float, float], new: tuple[float, float], weight: float
+) -> tuple[float, float]:
+    """Blend the lines, not their ends, so that each grey level goes `weight` of its way."""
+    if weight in (0, 1):
+        return new if weight else old
+    old_slope, new_slope = (1 - weight) / (old[1] - old[0]), weight / (new[1] - new[0])
+    span = 1 / (old_slope + new_slope)
+    low = (old_slope * old[0] + new_slope * new[0]) * span
+    return low, low + span
 
 
 @kernel

@@ -10,6 +10,7 @@ class Moment:
     fresh: bool = True  # the first frame of a scene: nothing earlier applies
     held: bool = False  # the shutter is closed: the frame says nothing about the scene
     change: float = math.inf  # since the frame before, as the noise that would explain it
+    haste: float = 1.0  # how many times sooner to follow, because the whole view is moving
     locked: tuple[float, float] | None = None  # the range that the user has fixed, in counts
 
     def weight(self, seconds: float) -> float:
@@ -18,4 +19,4 @@ class Moment:
             return 0.0
         if self.fresh or seconds <= 0:
             return 1.0
-        return -math.expm1(-self.elapsed / seconds)
+        return -math.expm1(-self.haste * self.elapsed / seconds)

@@ -6,14 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.enhancers.moment import Moment
-from streamer.enhancers.survey import Survey, quiet_deviation
+from streamer.enhancers.survey import Survey, quiet_deviation, sorted_sizes
 
 USUAL_INTERVAL = 1 / 30  # seconds; stands in when the clock stalls or runs backwards
 LONGEST_INTERVAL = 2.0
+MOVING_OVER_NOISE = 1.5
+MOST_HASTE = 4.0
 # A cut changes three pixels in five by more than each of these.
 CUT_OVER_SPREAD = 0.12  # of the scene's interquartile range
 CUT_OVER_NOISE = 3.0
 CUT_OVER_USUAL = 3.0  # of the recent change, so that a fast pan is no string of cuts
+UNRELATED = 0.25  # of that range; this much is a cut however usual, as in a folder of stills
 
 
 class SceneWatch:
@@ -36,22 +39,27 @@ class SceneWatch:
             return Moment(elapsed=self._interval, locked=locked)
         if shutter:
             return Moment(elapsed=self._interval, fresh=False, held=True, locked=locked)
-        changes = np.sort(np.abs(seen.grid[::2] - self._grid[::2]), axis=None)
+        changes = sorted_sizes(seen.grid[::3] - self._grid[::3])
         self._grid = seen.grid
-        fresh = self._is_cut(seen, float(changes[changes.size * 2 // 5]))
-        change = quiet_deviation(changes) / math.sqrt(2)
-        return Moment(elapsed=self._interval, fresh=fresh, change=change, locked=locked)
+        widespread = float(changes[changes.size * 2 // 5])
+        spread = seen.quantile(0.75) - seen.quantile(0.25)
+        movement = max(widespread - MOVING_OVER_NOISE * seen.noise, 0) / max(spread, seen.noise)
+        return Moment(
+            elapsed=self._interval,
+            fresh=self._is_cut(widespread, spread, seen.noise),
+            change=quiet_deviation(changes) / math.sqrt(2),
+            haste=min(1 + 2 * movement / self._interval, MOST_HASTE),
+            locked=locked,
+        )
 
     def rescale(self, factor: float, shift: float) -> None:
         if self._grid is not None:
             self._grid = self._grid * np.float32(factor) + np.float32(shift)
-        self._usual_change *= abs(factor)
+        self._usual_change *= factor
 
-    def _is_cut(self, seen: Survey, change: float) -> bool:
-        spread = seen.quantile(0.75) - seen.quantile(0.25)
+    def _is_cut(self, change: float, spread: float, noise: float) -> bool:
         usual = self._usual_change
         # Repeated frames and pauses must not make the next move look like a cut.
         self._usual_change += (0.2 if change > usual else 0.1) * (min(change, spread) - usual)
-        return change > max(
-            CUT_OVER_SPREAD * spread, CUT_OVER_NOISE * seen.noise, CUT_OVER_USUAL * usual
-        )
+        unusual = min(CUT_OVER_USUAL * usual, UNRELATED * spread)
+        return change > max(CUT_OVER_SPREAD * spread, CUT_OVER_NOISE * noise, unusual)

@@ -24,7 +24,7 @@ class Job:
 
     limits: tuple[float, float]  # the counts that the gain shows as black and white
     metrics: dict[str, float]
-    _counts: Image
+    counts: Image  # after the clean-up
     _stretch: Stretch
     _before: Image | None  # the picture after the gain, if the ordered stage needed it
     _start: Image | None  # what the remaining steps start from, unless that is `before`
@@ -32,7 +32,7 @@ class Job:
 
     def run(self) -> tuple[Image, Image]:
         """The 8-bit pictures before and after the enhancers. The first may be `raw` itself."""
-        before = self._stretch.apply(self._counts) if self._before is None else self._before
+        before = self._stretch.apply(self.counts) if self._before is None else self._before
         after = before if self._start is None else self._start
         for step in self._remaining:
             after = step(after)
@@ -55,6 +55,7 @@ class VideoEnhancer:
     ) -> None:
         self.chain = chain  # may be replaced at any time, from any thread
         self._switches = stripes, dead_pixels, denoise
+        self._stretch: Stretch  # the last frame's
         self._format: tuple[Any, ...] = ()
         self._takes_counts: Tracker | None = None
         self._shown: tuple[NDArray[Any], NDArray[Any]] | None = None  # values and their greys
@@ -85,8 +86,14 @@ class VideoEnhancer:
 
     def rescale(self, factor: float, shift: float) -> None:
         """From the next frame on, what was `counts` reads `counts * factor + shift`."""
+        if not factor > 0:
+            self._restart()
+            return
         self._scene.rescale(factor, shift)
         self._gain.rescale(factor, shift)
+        self._stretch = Stretch(
+            self._stretch.low * factor + shift, self._stretch.high * factor + shift
+        )
         self._cleanup.forget_counts()
         if self._takes_counts:
             self._takes_counts.rescale(factor, shift)
@@ -97,6 +104,7 @@ class VideoEnhancer:
     def _restart(self) -> None:
         self._scene = SceneWatch()
         self._gain = Gain()
+        self._stretch = Stretch(0.0, 255.0)
         self._cleanup = Cleanup()
         self._trackers: dict[tuple[int, str], Tracker] = {}
         self._takes_counts = self._shown = None
@@ -123,9 +131,12 @@ class VideoEnhancer:
             if place:  # the range is locked for counts, and this step sees grey levels
                 moment = replace(moment, locked=moment.locked and (0.0, 255.0))
             trackers[key] = self._trackers.get(key) or step.method.tracker()
+            if len(plans) == 1 and plans[0] is stretch and stretch != self._stretch:
+                # Or the gain's movement would pass straight through a smoothed curve.
+                trackers[key].rescale(*stretch.seen_from(self._stretch))
             plans.append(trackers[key].plan(image, step.params, moment))
             waiting = [plans[-1].apply]
-        self._trackers = trackers
+        self._trackers, self._stretch = trackers, stretch
         self._takes_counts = None if plans[0] is stretch else trackers[0, chain[0].name]
         metrics = {"flicker": self._flicker(plans, seen, moment)}
         limits = stretch.low, stretch.high

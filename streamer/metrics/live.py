@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from streamer.jit import kernel
 from streamer.metrics.histogram import histogram
 
 LIVE = ("entropy", "sd", "psnr", "ambe", "fuzziness", "mean_gradient")
+EXACT_ROWS = 128  # float32 holds the sum of this many squared 8-bit differences exactly
 
 
 def live_metrics(before: Image, after: Image) -> dict[str, float]:
@@ -21,7 +23,8 @@ def live_metrics(before: Image, after: Image) -> dict[str, float]:
     levels = np.arange(counts.size)
     mean = float(shares @ levels)
     used = shares[counts > 0]
-    shift, error, gradient = _compare(before, after)
+    columns = np.zeros((3, after.shape[1]), np.float32 if after.itemsize == 1 else np.float64)
+    shift, error, gradient = _compare(before, after, columns)
     inner = (after.shape[0] - 1) * (after.shape[1] - 1)
     return {
         "entropy": abs(float(used @ np.log2(used))),
@@ -29,7 +32,7 @@ def live_metrics(before: Image, after: Image) -> dict[str, float]:
         "psnr": 10 * math.log10(top * top * after.size / error) if error else math.inf,
         "ambe": abs(shift) / after.size,
         "fuzziness": float(shares @ _fuzziness_of_levels(top)),
-        "mean_gradient": gradient / inner if inner else 0.0,
+        "mean_gradient": gradient / math.sqrt(2) / inner if inner else 0.0,
     }
 
 
@@ -40,16 +43,30 @@ def _fuzziness_of_levels(top: int) -> NDArray[np.float64]:
 
 
 @kernel
-def _compare(before: Image, after: Image) -> tuple[float, float, float]:
-    shift = error = gradient = 0.0
+def _compare(before: Image, after: Image, columns: NDArray[Any]) -> tuple[float, float, float]:
+    """Sums of the difference, of its square, and of the gradient's length.
+
+    Each column has its own running sums, so the loops vectorise with no change in rounding.
+    """
+    real = columns.dtype.type
     height, width = after.shape
+    shifts, errors, gradients = columns[0], columns[1], columns[2]
+    shift = error = gradient = 0.0
     for y in range(height):
+        old, new = before[y], after[y]
         for x in range(width):
-            here = np.float64(after[y, x])
-            shift += here - before[y, x]
-            error += (here - before[y, x]) ** 2
-            if y + 1 < height and x + 1 < width:
-                gradient += math.sqrt(
-                    ((after[y, x + 1] - here) ** 2 + (after[y + 1, x] - here) ** 2) / 2
-                )
+            difference = real(new[x]) - real(old[x])
+            shifts[x] += difference
+            errors[x] += difference * difference
+        if y + 1 < height:
+            below = after[y + 1]
+            for x in range(width - 1):
+                across, down = real(new[x + 1]) - real(new[x]), real(below[x]) - real(new[x])
+                gradients[x] += math.sqrt(across * across + down * down)
+        if y % EXACT_ROWS == EXACT_ROWS - 1 or y + 1 == height:
+            for x in range(width):
+                shift += shifts[x]
+                error += errors[x]
+                gradient += gradients[x]
+                shifts[x] = errors[x] = gradients[x] = 0
     return shift, error, gradient

@@ -16,7 +16,7 @@ class AutoParams(Params, frozen=True, kw_only=True):
     strength: Annotated[
         float, msgspec.Meta(ge=0, le=2, description="How much contrast and detail to add")
     ] = 1.0
-    smooth: Smooth = 0.8
+    smooth: Smooth = 1.5
 
 
 class _AutoTracker:
@@ -38,7 +38,7 @@ class _AutoTracker:
 
     def rescale(self, factor: float, shift: float) -> None:
         if self._look is not None:
-            self._look = self._look.rescaled(factor, shift) if factor > 0 else None
+            self._look = self._look.rescaled(factor, shift)
 
 
 def _auto(image: Image, params: AutoParams) -> Image:

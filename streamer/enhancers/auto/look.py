@@ -12,10 +12,12 @@ from streamer.enhancers.curves import Curve
 from streamer.enhancers.survey import survey
 from streamer.frame import Image
 
-LEAST_NOISE_8_BIT = 1.0  # compression hides noise from the survey, but not from the eye
-DETAIL_GAIN = 1.8
-DETAIL_NOISE = 5.5  # the detail's gain times the noise, in grey levels, stays below this
-BUSY = 8.0  # grey levels between samples, beyond which a picture needs less added
+LEAST_NOISE_8_BIT = 1.7  # compression hides noise from the survey, but not from the eye
+DETAIL_GAIN = 2.2
+DETAIL_NOISE = 6.5  # the detail's gain times the noise, in grey levels, stays below this
+CONTRASTY = 175.0  # a picture that spans more grey levels needs less added
+BUSY = 8.0  # grey levels between samples, likewise
+DEEP_NEED = 0.55  # counts come out of `without_gaps` well stretched already
 FAINT_GAIN = 12.0
 MOST_GRAIN = 5.0  # grey levels; coarser grain is turned down
 
@@ -62,16 +64,19 @@ def look_for(image: Image, strength: float, locked: tuple[float, float] | None =
     noise = seen.noise if deep else max(seen.noise, LEAST_NOISE_8_BIT)
     if locked:
         plain = tone.straight(locked[0], max(locked[1], locked[0] + 1e-3))
-        levels = plain.levels
     else:
         plain = tone.without_gaps(seen, noise) if deep else tone.straight(0, 255)
-        picture = np.interp(seen.ranked, plain.counts, plain.levels)
-        curve = tone.tone_curve(picture, noise * plain.slope, strength, recentre=deep)
-        levels = np.interp(plain.levels, tone.LEVELS, curve)
+    picture = np.interp(seen.ranked, plain.counts, plain.levels)
+    span = float(picture[-1 - picture.size // 100] - picture[picture.size // 100])
+    need = DEEP_NEED if deep else (CONTRASTY / max(span, CONTRASTY)) ** 2
+    levels = plain.levels
+    if not locked:
+        curve = tone.tone_curve(picture, noise * plain.slope, need, recentre=deep)
+        levels = levels + min(strength, 1) * (np.interp(levels, tone.LEVELS, curve) - levels)
 
     allowed = DETAIL_NOISE / noise
     busy = max(1.0, seen.contrast() * plain.slope / BUSY)
-    detail = min(DETAIL_GAIN * plain.slope / busy, allowed)
+    detail = min(DETAIL_GAIN * plain.slope * need / busy, allowed)
     # A quiet sensor in a wide scene has real detail far below one grey level.
     faint = min(allowed - detail, FAINT_GAIN * plain.slope) if deep else 0.0
     grain = plain.slope - min(strength, 1) * max(plain.slope - MOST_GRAIN / noise, 0)

@@ -13,7 +13,7 @@ from streamer.jit import kernel
 
 # Radii of the square, and of the diamond in diagonal steps: 7, 15 and 25 pixels across.
 OCTAGONS = ((1, 1), (3, 2), (4, 4))
-MARGIN = 2 * (OCTAGONS[-1][0] + 2 * OCTAGONS[-1][1])
+MARGIN = 2 * (OCTAGONS[-1][0] + 2 * OCTAGONS[-1][1]) + 1  # and one for the 3×3 filter before
 
 SOURCE = 0
 RESULTS = 1  # the three openings, then the three closings

@@ -22,8 +22,9 @@ FINE = 65535
 GRAIN = 2.5  # a 3×3 variance up to this many times the noise's is all grain
 CORING = 1.5  # detail below this many noise deviations fades out
 DETAIL_LIMIT = 64.0  # grey levels
-FAINT_LIMIT = 12.0
-ROOM = 0.9  # the share of the way to black or white that detail may go
+FAINT_LIMIT = 9.0
+FLAT = 0.25  # where the curve has less than this share of its usual slope, detail is scaled down
+ROOM = 0.7  # the share of the way to black or white that detail may go
 BAND_PIXELS = 400_000  # larger frames go in bands, which bounds the scratch memory
 
 _scratch = threading.local()
@@ -47,11 +48,12 @@ def render(
     result = np.empty(image.shape, dtype)
     factors = [gain / scale for gain in gains[1:]]
     settings = np.array([*factors, CORING * noise, 257 if result.itemsize == 2 else 1], f32)
-    curve = levels.astype(f32)
+    table = np.empty(FINE + 1, np.uint16)
+    _tabulate(levels, table)
 
     stride = width + 2 * MARGIN
     rows = math.ceil(height / math.ceil(height / max(BAND_PIXELS // stride - 2 * MARGIN, 128)))
-    planes, fine, line = _buffers(rows, stride)
+    planes, fine, lines = _buffers(rows, stride)
     for top in range(0, height, rows):
         band = result[top : top + rows]
         padded_rows = len(band) + 2 * MARGIN
@@ -60,20 +62,35 @@ def render(
             fine.reshape(-1), stride, f32(GRAIN * noise**2), planes[SOURCE, : padded_rows * stride]
         )
         octagons.open_and_close(planes, stride, padded_rows * stride)
-        _compose(planes, fine, curve, settings, line, band)
+        _compose(planes, fine, table, settings, lines, band)
     return result
 
 
-def _buffers(rows: int, stride: int) -> tuple[Image, Image, NDArray[f32]]:
-    if getattr(_scratch, "shape", None) != (rows, stride):
-        padded_rows = rows + 2 * MARGIN
-        _scratch.shape = rows, stride
-        _scratch.buffers = (
-            np.zeros((octagons.PLANES, padded_rows * stride), np.uint16),
-            np.zeros((padded_rows + 3, stride), np.uint16),
-            np.zeros(stride, f32),
-        )
-    return _scratch.buffers
+def _buffers(rows: int, stride: int) -> tuple[Image, Image, Image]:
+    """The planes, the fine rows and three lines, from memory that the thread keeps."""
+    size = (rows + 2 * MARGIN) * stride
+    planes = octagons.PLANES * size
+    end = planes + size + 3 * stride
+    if len(getattr(_scratch, "memory", ())) < end + 3 * stride:
+        _scratch.memory = np.zeros(end + 3 * stride, np.uint16)
+    memory = _scratch.memory
+    lines = memory[planes : end + 3 * stride].reshape(-1, stride)
+    return memory[:planes].reshape(-1, size), lines[:-3], lines[-3:]
+
+
+@kernel
+def _tabulate(levels: Curve, table: Image) -> None:
+    """The curve at every fine value, in 256ths of a grey level."""
+    spacing = FINE / (levels.size - 1)
+    start = 0
+    for knot in range(levels.size - 1):
+        end = int((knot + 1) * spacing + 1.001)
+        slope = 256 * (levels[knot + 1] - levels[knot]) / spacing
+        first = f32(256 * levels[knot] + slope * (start - knot * spacing) + 0.5)
+        piece = table[start:end]
+        for i in range(piece.size):
+            piece[i] = np.int32(first + f32(slope) * f32(np.int32(i)))
+        start = end
 
 
 @kernel
@@ -100,9 +117,10 @@ def _calm(fine: Image, stride: int, grain: f32, calm: Image) -> None:
         here = above + row
         below = here + row
         centre = f32(fine[here])
-        a, b, c = fine[above - one] - centre, fine[above] - centre, fine[above + one] - centre
-        d, e = fine[here - one] - centre, fine[here + one] - centre
-        f, g, h = fine[below - one] - centre, fine[below] - centre, fine[below + one] - centre
+        a, b = f32(fine[above - one]) - centre, f32(fine[above + one]) - centre
+        c, d = f32(fine[here - one]) - centre, f32(fine[here + one]) - centre
+        e, f = f32(fine[below - one]) - centre, f32(fine[below + one]) - centre
+        g, h = f32(fine[above]) - centre, f32(fine[below]) - centre
         mean = (a + b + c + d + e + f + g + h) * f32(1 / 9)
         squares = a * a + b * b + c * c + d * d + e * e + f * f + g * g + h * h
         variance = squares * f32(1 / 9) - mean * mean
@@ -115,36 +133,38 @@ def _calm(fine: Image, stride: int, grain: f32, calm: Image) -> None:
 def _compose(
     planes: Image,
     fine: Image,
-    curve: NDArray[f32],
+    table: Image,
     settings: NDArray[f32],
-    line: NDArray[f32],
+    lines: Image,
     result: Image,
 ) -> None:
     grain_gain, detail_gain, faint_gain = settings[0], settings[1], settings[2]
     coring, depth = settings[3], settings[4]
-    to_knots = f32((curve.size - 1) / (FINE + 0.02))
     stride, width = fine.shape[1], np.uint64(result.shape[1])
-    calm = planes[SOURCE]
+    most_per_tone = f32(2 / 256 / FLAT) / grain_gain
+    calm, base, toned, toned_base = planes[SOURCE], lines[0], lines[1], lines[2]
     for y in range(result.shape[0]):
         start = np.uint64((y + MARGIN) * stride + MARGIN)
-        for x in range(width):
-            place = f32(calm[start + x]) * to_knots
-            knot = np.uint32(np.int32(place))
-            below = curve[knot]
-            line[x] = below + (place - f32(knot)) * (curve[knot + np.uint64(1)] - below)
-
-        grainy, target = fine[y + MARGIN + 1, MARGIN:], result[y]
+        # The bright top-hat less the dark one is twice the distance from the middle of an opening
+        # and a closing. `base` is that middle, averaged over the scales.
         for x in range(width):
             i = start + x
-            value = f32(calm[i])
-            level = line[x] + grain_gain * (f32(grainy[x]) - value)
-            # The mean over the scales of the bright top-hat less the dark one.
             sides = np.int32(
                 planes[RESULTS, i] + planes[RESULTS + 1, i] + planes[RESULTS + 2, i]
                 + planes[RESULTS + 3, i] + planes[RESULTS + 4, i] + planes[RESULTS + 5, i]
             )  # fmt: skip
-            detail = (f32(6) * value - f32(sides)) * f32(1 / 3)
-            size = abs(detail)
+            base[x] = np.int32(f32(sides) * f32(1 / 6) + f32(0.5))
+        for x in range(width):
+            toned[x], toned_base[x] = table[calm[start + x]], table[base[x]]
+
+        grainy, target = fine[y + MARGIN + 1, MARGIN:], result[y]
+        for x in range(width):
+            value = f32(calm[start + x])
+            level = f32(toned[x]) * f32(1 / 256) + grain_gain * (f32(grainy[x]) - value)
+            detail = f32(2) * (value - f32(base[x]))
+            # Where the curve is nearly flat, as inside a fire, full detail would be all there is.
+            most = abs(f32(toned[x]) - f32(toned_base[x])) * most_per_tone
+            size = abs(detail) if abs(detail) < most else most
             size *= size / (size + coring)
             faint = faint_gain * size
             lift = detail_gain * size + faint * f32(FAINT_LIMIT) / (faint + f32(FAINT_LIMIT))

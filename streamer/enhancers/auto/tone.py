@@ -9,12 +9,15 @@ from streamer.enhancers.mabhe import mabhe_curve
 from streamer.enhancers.survey import Survey
 
 LEVELS = np.arange(256, dtype=np.float64)
-BLACK, WHITE, GREY = 2.0, 253.0, 120.0
+BLACK, WHITE, GREY = 2.0, 253.0, 112.0
 BINS = 2048
 PLAIN_NOISE = 2.0  # grey levels of noise that the plain picture may have
 TONED_NOISE = 3.0  # and the curve may stretch it to, where there is little else to see
 STEEPEST = 3.5  # more would show the steps of an 8-bit source
-MABHE_SHARE = 0.85
+LIFT = 3.0  # grey levels by which the darkest 8-bit pictures are brightened
+MABHE_SHARE = 0.9
+OVER_BULK = 3.6  # the width of all values kept, over that of the usual ones
+PLATEAU = 0.02  # values rarer than this share of the usual density count as a gap
 
 
 class Plain(NamedTuple):
@@ -49,7 +52,14 @@ def without_gaps(seen: Survey, noise: float) -> Plain:
     density += 0.02 * _blur(density, 6 * near) + 0.02 / BINS
 
     steepest = PLAIN_NOISE / noise * step
-    plateau = 0.1 * float(found @ density)
+    usual = float(found @ density)
+    plateau = PLATEAU * usual
+    allowed = OVER_BULK * (density / (density + usual)).sum()
+    for _ in range(4):  # a large fire has many rare values, which together would crowd out the rest
+        excess = (density / (density + plateau)).sum() / allowed
+        if excess < 1.02:
+            break
+        plateau *= excess**1.5
     for _ in range(6):  # where the noise leaves grey levels unused, skip less
         slopes = density / (density + plateau)
         unused = 255 / (steepest * slopes.sum())
@@ -62,13 +72,13 @@ def without_gaps(seen: Survey, noise: float) -> Plain:
     return Plain(counts, levels, float(found @ slopes) / step)
 
 
-def tone_curve(picture: Curve, noise: float, strength: float, recentre: bool) -> Curve:
+def tone_curve(picture: Curve, noise: float, need: float, recentre: bool) -> Curve:
     """New levels for the 256 of the plain picture, of which `picture` holds samples."""
     found = np.bincount(np.rint(picture).astype(np.intp), minlength=256) / picture.size
     mean, deviation = float(picture.mean()), float(picture.std())
     smooth_counts = (_blur(_blur(found, 2), 2) * 1e6).astype(np.int64)
     slopes = _blur(np.diff(mabhe_curve(smooth_counts)), 4)
-    slopes = 1 + MABHE_SHARE * (slopes - 1)
+    slopes = 1 + MABHE_SHARE * need * (slopes - 1)
 
     # A picture that holds little but noise is not stretched.
     content = min(max((deviation / noise - 2) / 4, 0), 1)
@@ -77,12 +87,12 @@ def tone_curve(picture: Curve, noise: float, strength: float, recentre: bool) ->
     curve = np.concatenate(((0,), np.cumsum(slopes)))
     curve *= min(1, (WHITE - BLACK) / curve[-1])
 
-    wanted = (mean + GREY) / 2 if recentre else mean
+    wanted = (mean + GREY) / 2 if recentre else mean + LIFT * max(1 - mean / GREY, 0)
     curve += min(max(wanted - found @ curve, BLACK), WHITE - curve[-1])
     for _ in range(3):  # bend it, with its ends held, until the brightness is kept
         bow = curve * (255 - curve) / 255
         curve += min(max((wanted - found @ curve) / (found @ bow), -0.4), 0.4) * bow
-    return LEVELS + min(strength, 1) * (curve - LEVELS)
+    return curve
 
 
 def _blur(values: Curve, radius: float) -> Curve:

@@ -73,6 +73,9 @@ def _correct(
                 value = f32(source[x])
                 clipped = (value == f32(0)) | (value == top)  # and so without its stripe
                 entering[x + 1] = (value if clipped else value - offsets[x]) - known[x]
+        else:
+            for x in range(width):
+                entering[x + 1] = 0
         if y == 0:
             continue
         for x in range(width + 2):

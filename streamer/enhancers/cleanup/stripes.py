@@ -15,7 +15,8 @@ from streamer.jit import kernel
 
 BANDS = 6
 ROWS = 128  # about this many are read for one measurement of a video
-FIRST_ROUNDS = 3  # a still has only its first measurement, so that one is refined
+# A still has only its first measurement, so that one is refined, ever less tolerant of the scene.
+TOLERANCES = (3.0, 1.5, 1.0)
 INTERVAL = 0.1  # seconds between measurements
 MEMORY = 2.0  # seconds
 EDGE = 4.5  # a step this many times the stripes' deviation is a pole or a wall
@@ -39,18 +40,20 @@ class Stripes:
             self._sums = None  # the shutter's calibration changes the stripes
         elif moment.fresh or self._sums is None:
             self._offsets, self._turn, self._waited = None, 0, 0.0
-            for _ in range(FIRST_ROUNDS):
-                self._sums = _measure(raw, self._offsets, 0, 3 * ROWS)
+            for tolerance in TOLERANCES:
+                self._sums = _measure(raw, self._offsets, 0, 3 * ROWS, tolerance)
                 self._offsets = _offsets_from(*self._sums)
         elif self._waited >= 0.99 * INTERVAL:
             self._turn += 1
             self._sums *= f32(math.exp(-self._waited / MEMORY))
-            self._sums += _measure(raw, self._offsets, self._turn, ROWS)
+            self._sums += _measure(raw, self._offsets, self._turn, ROWS, TOLERANCES[-1])
             self._offsets, self._waited = _offsets_from(*self._sums), 0.0
         return self._offsets
 
 
-def _measure(raw: Image, offsets: NDArray[f32] | None, turn: int, rows: int) -> NDArray[f32]:
+def _measure(
+    raw: Image, offsets: NDArray[f32] | None, turn: int, rows: int, tolerance: float
+) -> NDArray[f32]:
     """For each band and column, a weighted sum of steps to the next column, and the weights."""
     height, width = raw.shape
     expected = np.zeros(width - 1, f32) if offsets is None else np.diff(offsets)
@@ -60,7 +63,14 @@ def _measure(raw: Image, offsets: NDArray[f32] | None, turn: int, rows: int) -> 
     sums = np.zeros((2, BANDS, width - 1), f32)
     top = f32(np.iinfo(raw.dtype).max)
     _sum_steps(
-        raw, turn % skip, skip, expected, f32(usual**-2), top, np.zeros(width + 1, f32), sums
+        raw,
+        turn % skip,
+        skip,
+        expected,
+        f32((tolerance * usual) ** -2),
+        top,
+        np.zeros(width + 1, f32),
+        sums,
     )
     return sums
 
@@ -91,8 +101,9 @@ def _offsets_from(sums: NDArray[f32], weights: NDArray[f32]) -> NDArray[f32] | N
     if stripes[narrow].sum() <= disputed[narrow].sum():
         return None
     # Stripes are about as strong at any width. An excess of wide ones is upright scenery.
-    even = response * (stripes[narrow].sum() / response[narrow].sum())
-    stripes = np.clip(stripes, 0.5 * even, 1.5 * even)
+    # Narrow ones have no such limit: read-out circuits repeat every two, four or eight columns.
+    even = response * _median(stripes[narrow] / response[narrow])
+    stripes = np.clip(stripes, 0.5 * even, np.where(turns < 0.1, 1.5 * even, np.inf))
     share = stripes / np.maximum(agreed, stripes + disputed) / (1 + (turns * WIDEST) ** -4)
     offsets = np.fft.irfft(np.concatenate(((0,), spectra[0] * share / stepping)))
     return offsets[: common.size + 1].astype(f32)
