@@ -7,7 +7,7 @@ import threading
 from collections import deque
 from pathlib import Path
 
-from streamer.recording.output import OutputFile, try_lock
+from streamer.recording.output import OutputFile, is_in_use
 from streamer.recording.summary import Summary
 
 log = logging.getLogger(__name__)
@@ -85,7 +85,7 @@ class Budget:
             if path.is_symlink() or not path.is_file():
                 return False
             with path.open("rb") as file:
-                return mark in file.read(_HEAD_BYTES) and try_lock(file.fileno())
+                return mark in file.read(_HEAD_BYTES) and not is_in_use(path)
         except OSError:
             return False
 

@@ -51,8 +51,10 @@ class OutputFile:
         self._container = container_for(path)(tracks, mark)
         self._unwritten_header = self._container.header()
         self.size = len(self._unwritten_header)
+        if overwrite and is_in_use(path):
+            raise FileExistsError(errno.EEXIST, "another recorder is writing it")
         self._file = path.open("wb" if overwrite else "xb", buffering=0)
-        try_lock(self._file.fileno())  # tells another recorder's budget that it is in use
+        _try_lock(self._file.fileno())
 
     def write(self, sample: Sample) -> None:
         self._append(self._container.add(sample, self.size))
@@ -128,8 +130,17 @@ class OutputFile:
         return write_failure(self.path, error, self.frames)
 
 
-def try_lock(descriptor: int) -> bool:
-    """False if somebody else holds the file. Windows guards open files by itself."""
+def is_in_use(path: Path) -> bool:
+    """Whether a recorder, in this process or another, has the file open."""
+    with contextlib.suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return not _try_lock(file.fileno())
+    return False
+
+
+def _try_lock(descriptor: int) -> bool:
+    """False if somebody else holds the file. Windows keeps open files from deletion by itself."""
     if sys.platform != "win32":
         import fcntl
 

@@ -6,6 +6,7 @@ import math
 import os
 import threading
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Self
 
@@ -80,6 +81,7 @@ class Recorder:
         self._file: OutputFile | None = None
         self._file_start = 0.0
         self._own_name_is_free = not is_segmented(options)
+        self._names: dict[int, Iterator[Path]] = {}
         self._unlogged = (0, 0)
         self._logged_at = -math.inf
         self._failure: StreamerError | None = None
@@ -149,6 +151,8 @@ class Recorder:
         layout = layout_of(frame, self._options.raw and self._noted)
         if self._encoder is None:
             self._start_keepers()
+            if self._options.on_alarm:
+                log.info("%s: waiting for an alarm", self.path.name)
         elif self._encoder.tracks.layout == layout:
             return self._encoder
         else:
@@ -192,12 +196,14 @@ class Recorder:
     def _create(self, sample: Sample) -> OutputFile:
         if self._own_name_is_free:
             self._own_name_is_free = False
-            with contextlib.suppress(FileExistsError):  # it appeared while we waited for a frame
+            with contextlib.suppress(FileExistsError):  # it appeared meanwhile, or is in use
                 return OutputFile(self.path, sample.tracks, overwrite=self._overwrite)
         output = self._budget.output if self._budget else self.path
-        paths = stamped_paths(self.path, sample.time_ns)
+        second = (sample.time_ns or time.time_ns()) // 10**9
+        if second not in self._names:  # a name that the budget has freed would sort too early
+            self._names = {second: stamped_paths(self.path, sample.time_ns)}
         while True:
-            path = next(paths)
+            path = next(self._names[second])
             mark = segment_mark(output, path) if is_segmented(self._options) else None
             with contextlib.suppress(FileExistsError):
                 return OutputFile(path, sample.tracks, mark=mark)

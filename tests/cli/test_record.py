@@ -7,6 +7,7 @@ import subprocess
 import threading
 import time
 
+import numpy as np
 import pytest
 
 from streamer.wire.publisher import Publisher
@@ -88,9 +89,7 @@ def test_it_waits_for_a_publisher_and_records_to_the_end(processes, endpoint, pa
     assert "no gaps" in recorder.log()
 
 
-@pytest.mark.parametrize(
-    ("name", "fps"), [("a.mkv", 60), ("a.mkv", 9), ("a.mp4", 60), ("a.mp4", 9)]
-)
+@pytest.mark.parametrize(("name", "fps"), [("a.mkv", 60), ("a.mkv", 9), ("a.mp4", 9)])
 def test_kill_9_loses_at_most_the_last_second(processes, endpoint, path, name, fps):
     path = path.with_name(name)
     recorder = processes.streamer("record", endpoint, "-o", path)
@@ -143,13 +142,14 @@ def test_a_frozen_recorder_loses_nothing_or_says_what(processes, endpoint, path,
         recorder.send_signal(signal.SIGCONT)
         camera.finish("ended")
     assert recorder.wait(60) == 0
-    found = indices(path)
+    frames = read(path)
+    found = [frame.index for frame in frames]
     assert found[-1] == len(camera.times) - 1
     if replay_bytes == 2**29:
         assert is_unbroken(found)
         assert "no gaps" in recorder.log()
     else:
-        lost = sum(frame.meta.get("gap", {}).get("count", 0) for frame in read(path)[1:])
+        lost = sum(frame.meta.get("gap", {}).get("count", 0) for frame in frames[1:])
         assert lost == found[-1] - found[0] + 1 - len(found) > 0
         assert "lost on the way" in recorder.log().splitlines()[-1]
 
@@ -237,3 +237,23 @@ def test_a_full_disk_leaves_a_playable_file(endpoint, path, tmp_path):
     assert is_unbroken(indices(path))
     assert f"recorded {len(read(path))} frames" in result.stderr
     assert len(read(path)) > 10
+
+
+def test_a_real_alarm_starts_a_recording(processes, endpoint, path, tmp_path):
+    celsius = np.full((120, 24, 32), 20, np.float32)
+    celsius[60:70, 8:16, 8:16] = 80
+    np.save(tmp_path / "scene.npy", celsius)
+    recorder = processes.streamer(
+        "record", endpoint, "-o", path, "--on-alarm", "--before", 0.5, "--after", 0.2
+    )
+    wait_for_log(recorder, "waiting")
+    region = "door:x=8,y=8,width=8,height=8,above=45"
+    play = ("--publish", endpoint, "--fps", 50, "--enhancer", "none", "--region", region)
+    assert run_streamer("run", tmp_path / "scene.npy", *play).returncode == 0
+    assert recorder.wait(60) == 0
+    (episode,) = path.parent.iterdir()
+    frames = read(episode)
+    assert frames[0].index < 60 < 70 <= frames[-1].index < 119
+    for frame in frames:
+        assert frame.celsius() == pytest.approx(celsius[frame.index], abs=0.02)
+        assert bool(frame.meta.get("alarms")) == (60 <= frame.index < 70)

@@ -50,6 +50,15 @@ def test_overwriting_waits_for_a_frame(tmp_path):
     assert path.stat().st_size < 10**5
 
 
+def test_a_running_recording_is_never_overwritten(tmp_path):
+    path = tmp_path / "a.mkv"
+    with Recorder(path) as first, Recorder(path, overwrite=True) as second:
+        first.write(frame_at(1))
+        second.write(frame_at(2))
+    assert indices(path) == [1]
+    assert [indices(other) for other in second.summary.files] == [[2]]
+
+
 def test_a_file_that_appears_meanwhile_is_spared(tmp_path):
     path = tmp_path / "a.mkv"
     with Recorder(path) as recorder:
@@ -112,6 +121,12 @@ def test_the_budget_holds_at_every_moment_and_keeps_the_newest(tmp_path):
     assert kept == [*range(150 - len(kept), 150)]
     assert size_of(files(tmp_path)) > 200_000
     assert recorder.summary.files == files(tmp_path)
+
+
+def test_segments_within_one_second_still_sort_by_name(tmp_path):
+    record(tmp_path / "a.mkv", [frame_at(i, i / 100) for i in range(50)], budget="100kB")
+    kept = [index for path in files(tmp_path) for index in indices(path)]
+    assert kept == [*range(50 - len(kept), 50)]
 
 
 def test_a_budget_below_one_frame_keeps_the_newest_alone(tmp_path):
