@@ -90,6 +90,7 @@ class PageLink:
         finally:
             for job in jobs:
                 job.cancel()
+            await asyncio.gather(*jobs, return_exceptions=True)
 
     async def _listen(self) -> None:
         while True:
@@ -111,6 +112,8 @@ class PageLink:
         elif isinstance(ask, Watch):
             kept = set(ask.streams) - (set(ask.before) - set(self._watch.before))
             self._shown = {id: shot for id, shot in self._shown.items() if id in kept}
+            if ask.selected != self._watch.selected:
+                self._reported_at = 0.0
             self._watch = ask
         elif isinstance(ask, Probe):
             self._probes.pop(ask.stream, None)
@@ -201,6 +204,7 @@ class PageLink:
                 "kind": "report",
                 "feeds": reports.describe_feeds(self._hub),
                 "streams": [reports.describe_stream(c, self._may_steer, now) for c in channels],
+                "selected": selected and selected.id,
                 "detail": detail,
                 "events": events,
                 "delay_ms": self._delay and self._delay * 1000,

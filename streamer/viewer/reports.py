@@ -6,6 +6,7 @@ from streamer.frame import Frame
 from streamer.redaction import redact
 from streamer.viewer import facts, scale
 from streamer.viewer.channel import Channel, Shot
+from streamer.viewer.feed import Feed
 from streamer.viewer.hub import Hub
 
 
@@ -20,12 +21,12 @@ def control_problem(channel: Channel, may_steer: bool) -> str:
 
 
 def describe_feeds(hub: Hub) -> list[dict[str, Any]]:
-    """Each endpoint, and why it is silent if nothing is heard of it."""
-    heard = {c.source for c in hub.channels.values() if c.status and not _is_gone(c.status.state)}
+    """Each endpoint, and what is wrong with it that its streams' states do not tell."""
+    known = {channel.source for channel in hub.channels.values()}
     return [
         {
             "endpoint": feed.endpoint,
-            "problem": "" if source in heard else redact(facts.text(feed.explain_silence())),
+            "problem": _feed_problem(feed, source in known),
             "malformed": feed.malformed,
         }
         for source, feed in enumerate(hub.feeds, 1)
@@ -66,7 +67,6 @@ async def describe_in_detail(channel: Channel) -> dict[str, Any] | None:
     frame, limits = shot.frame, facts.limits(shot.frame)
     faults = list(channel.status.faults.items()) if channel.status else []
     return {
-        "id": channel.id,
         **_describe_pixels(frame),
         "temperatures": facts.temperatures(frame),
         "regions": facts.regions(frame),
@@ -103,5 +103,8 @@ def _describe_pixels(frame: Frame) -> dict[str, Any]:
     }
 
 
-def _is_gone(state: str) -> bool:
-    return state in ("lost", "ended", "stopped", "failed")
+def _feed_problem(feed: Feed, has_streams: bool) -> str:
+    cause = redact(facts.text(feed.explain_silence()))
+    if cause.startswith(feed.endpoint):  # the connection's own fault, such as a wrong key
+        return cause
+    return "" if has_streams else f"Nothing is heard from {feed.endpoint}: {cause}"

@@ -37,7 +37,9 @@ class Viewer:
                 feed.open()
         self._thread = threading.Thread(target=self._serve, name="viewer", daemon=True)
         self._thread.start()
-        log.info("the viewer is at %s", self.address.url)
+        log.info(
+            "the viewer is at %s%s", self.address.url, " (with its token)" * bool(self.access.token)
+        )
         if self.access.is_random:
             # Not a log line: those are kept free of secrets.
             print(f"{self.address.url}?token={quote(self.access.token or '')}", flush=True)

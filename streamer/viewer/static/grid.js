@@ -64,6 +64,7 @@ export class Grid {
 
   select(tile) {
     if (tile === this.selected) return;
+    if ($("#panel").contains(document.activeElement)) document.activeElement.blur(); // an edit is for the last stream
     this.selected?.root.classList.remove("selected");
     this.selected = tile;
     tile?.root.classList.add("selected");

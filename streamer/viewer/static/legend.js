@@ -1,7 +1,7 @@
 // The colour scale. It has single temperatures only where one colour means one temperature.
 
 import { $, element, setText, showEach } from "./dom.js";
-import { degrees, inUnit, unit } from "./format.js";
+import { degrees, fixed, inUnit, unit } from "./format.js";
 
 export function showLegends(tile, frame, comparing) {
   const [before, after] = comparing ? ["Before: ", "After: "] : ["", ""];
@@ -15,31 +15,30 @@ function exact(scale) {
   const ticks = scale.map((celsius) => degrees(celsius));
   ticks[0] = `≤ ${ticks[0]}`;
   ticks.push(`≥ ${ticks.pop()}`);
-  return { kind: "exact", ticks, note: `${unit()}, exact scale` };
+  return { ticks, note: `${unit()}, exact scale` };
 }
 
 function measured(spans) {
   if (!spans?.some(Boolean)) return null;
-  const ticks = spans.map((span) => (span ? spanText(span) : ""));
-  return { kind: "measured", ticks, note: `${unit()}, approximate: 9 in 10 pixels of each colour` };
+  const isFine = spans.every((span) => !span || Math.abs(span[1] - span[0]) < 3);
+  const ticks = spans.map((span) => (span ? spanText(span, isFine ? 1 : 0) : ""));
+  return { ticks, note: `${unit()}, approximate: 9 in 10 pixels of each colour` };
 }
 
 // Rounded outwards, so that the span still holds what it claims to.
-function spanText(span) {
+function spanText(span, digits) {
   const [low, high] = span.map(inUnit).sort((a, b) => a - b);
-  const digits = high - low < 3 && Math.abs(high) < 100 ? 1 : 0;
   const steps = 10 ** digits;
   const ends = [Math.floor(low * steps), Math.ceil(high * steps)];
-  return ends.map((end) => (end / steps).toFixed(digits).replace("-", "−")).join(low < 0 ? "…" : "–");
+  return ends.map((end) => fixed(end / steps, digits)).join(" to ");
 }
 
 function relative(frame) {
-  const note = frame.calibrated ? "Enhanced colours are not temperatures" : "Not calibrated: no temperatures";
-  return { kind: "relative", ticks: ["Cooler", "Warmer"], note };
+  if (!frame.calibrated) return { ticks: ["Low", "High"], note: "Not calibrated: no temperatures" };
+  return { ticks: ["Cooler", "Warmer"], note: "Enhanced colours are not temperatures" };
 }
 
-function show(legend, prefix, { kind, ticks, note }) {
-  legend.dataset.kind = kind;
+function show(legend, prefix, { ticks, note }) {
   showEach($(".ticks", legend), ticks, () => element("span"), setText);
   setText($("p", legend), prefix + note);
 }

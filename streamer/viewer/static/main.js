@@ -68,16 +68,14 @@ function draw() {
 
   $("#panel").hidden = !selected || !preferences.details;
   if ($("#panel").hidden || document.hidden) return;
-  const detail = report?.detail?.id === selected.stream.id ? report.detail : null;
+  const detail = report?.detail ?? null;
+  if (isUp && report.selected !== selected.stream.id) return; // the next report is about it
   showPanel(selected, detail, hasToken);
   showForms(selected.stream, detail, isUp);
 }
 
 function showProblems(isUp) {
-  const silent = (report?.feeds ?? []).filter(
-    (feed, place) => feed.problem && !report.streams.some((stream) => stream.source === place + 1),
-  );
-  const lines = silent.map(({ endpoint, problem }) => (problem.includes(endpoint) ? problem : `${endpoint}: ${problem}`));
+  const lines = (report?.feeds ?? []).map((feed) => feed.problem).filter(Boolean);
   const isEmpty = !grid.tiles.length;
   const text = isUp ? lines.join("\n") : link.problem || (isEmpty ? "Connecting…" : "The connection is lost. Reconnecting…");
   $("#grid").hidden = isEmpty;

@@ -16,6 +16,11 @@ export class History {
     while (this.#samples[0].time < time - SPAN_MS) this.#samples.shift();
   }
 
+  // The plots fill their width early, and then take in more and more.
+  get span() {
+    return clamp(performance.now() - (this.#samples[0]?.time ?? 0), 5000, SPAN_MS);
+  }
+
   latest(name) {
     return this.#samples.at(-1)?.values.get(name);
   }
@@ -32,7 +37,7 @@ export function showPlots(parent, history, plots) {
   showEach(parent, plots, make, (figure, { name, label, text, floor }) => {
     setText($("figcaption", figure), label);
     setText($("b", figure), text);
-    drawLine($("canvas", figure), history.series(name), floor);
+    drawLine($("canvas", figure), history.series(name), history.span, floor);
   });
 }
 
@@ -53,7 +58,7 @@ export function drawHistogram(canvas, bins, [low, high] = [0, 1]) {
   });
 }
 
-function drawLine(canvas, series, floor) {
+function drawLine(canvas, series, span, floor) {
   const { context, width, height } = prepare(canvas);
   const values = series.map(([, value]) => value);
   let [low, high] = [Math.min(...values), Math.max(...values)];
@@ -64,15 +69,20 @@ function drawLine(canvas, series, floor) {
     [low, high] = [low - margin, high + margin];
   }
   const now = performance.now();
-  let last = -Infinity;
-  context.beginPath();
-  for (const [time, value] of series) {
-    const point = [width * (1 - (now - time) / SPAN_MS), 1 + (height - 2) * (1 - (value - low) / (high - low))];
-    context[time - last > GAP_MS ? "moveTo" : "lineTo"](...point);
-    last = time;
+  const stretches = [];
+  series.forEach(([time, value], place) => {
+    if (!place || time - series[place - 1][0] > GAP_MS) stretches.push([]);
+    stretches.at(-1).push([width * (1 - (now - time) / span), 1 + (height - 3) * (1 - (value - low) / (high - low))]);
+  });
+  Object.assign(context, { strokeStyle: LINE, fillStyle: `${LINE}1f`, lineWidth: 1.25, lineJoin: "round" });
+  for (const points of stretches) {
+    context.beginPath();
+    for (const point of points) context.lineTo(...point);
+    context.stroke();
+    context.lineTo(points.at(-1)[0], height);
+    context.lineTo(points[0][0], height);
+    context.fill();
   }
-  Object.assign(context, { strokeStyle: LINE, lineWidth: 1.25, lineJoin: "round" });
-  context.stroke();
 }
 
 function prepare(canvas) {

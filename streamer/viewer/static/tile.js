@@ -27,7 +27,7 @@ export class Tile {
     const picture = $(".picture", this.root);
     this.probe = new Probe(picture, (at) => grid.link.send("probe", { stream: this.stream.id, at }));
     setUpDivider(picture);
-    this.root.addEventListener("pointerdown", () => grid.select(this));
+    this.root.addEventListener("click", () => grid.select(this));
     this.root.addEventListener("focusin", () => grid.select(this));
     $(".fill", this.root).onclick = () => grid.toggleFill(this);
     $(".compare", this.root).onclick = () => {
@@ -38,7 +38,6 @@ export class Tile {
     this.repaint();
   }
 
-  // `source` tells streams of one name apart, in URLs and titles.
   update(stream, feed, hasNamesake) {
     this.stream = stream;
     this.feed = feed;
@@ -72,8 +71,6 @@ export class Tile {
       if (!this.frame) [state, age] = ["waiting", null];
       else if (drawnAge > stream.patience + 0.5) [state, age] = ["delayed", drawnAge];
       else state = this.frame.shutter ? "shutter" : "live";
-    } else if (state === "lost") {
-      detail = this.feed.problem || detail;
     }
     const { label, tone, explanation } = describeState(state, detail, age);
     Object.assign(this.root.dataset, { state, tone });
