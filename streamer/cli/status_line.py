@@ -18,7 +18,8 @@ def show_status(run: Run) -> None:
         intervals = iter(_LOG_INTERVALS)
         while not run.wait(next(intervals, _STEADY_LOG_INTERVAL)):
             for supervisor in run.supervisors.values():
-                log.info("%s", _line(supervisor))
+                if supervisor.state != "starting":
+                    log.info("%s", _line(supervisor))
         return
 
     from rich.console import Console

@@ -42,6 +42,8 @@ def load_run(target: str, flags: Mapping[str, Any]) -> tuple[SharedSettings, lis
     check_keys(values, [*STREAM_KEYS, *SHARED_KEYS, "streams", "version"], where)
     if not isinstance(tables, dict) or not all(isinstance(t, dict) for t in tables.values()):
         raise UsageError(f"{where}each stream is a table with a name, such as [streams.gate]")
+    if isinstance(values.get("stream"), dict | list):
+        raise UsageError(f"{where}did you mean 'streams'? Each is a table [streams.NAME]")
     if len(tables) > MAX_STREAMS:
         raise UsageError(f"{where}one run takes at most {MAX_STREAMS} streams; split the file")
     if len(tables) > 1 and "name" in {**values, **flags}:

@@ -28,6 +28,7 @@ class Reception:
         self._ordered = ordered
         self._started = now
         self._replaced: deque[Track] = deque(maxlen=MAX_STREAMS)
+        self._contested: set[str] = set()
         self._draining: deque[Track] = deque()
         self._trial_frames = 30
         self._quick_frames = 0
@@ -80,8 +81,8 @@ class Reception:
             (t for t in self._replaced if (t.stream, t.run) == (header.stream, header.run)), None
         )
         if current and rival and now - current.heard < GONE_SECONDS:
-            if rival.heard:
-                rival.heard = 0.0
+            if header.stream not in self._contested:
+                self._contested.add(header.stream)
                 log.warning("two publishers have a stream '%s'; rename one (--name)", header.stream)
             return None
         if current:
