@@ -6,6 +6,8 @@ The names here are the public API. Every other module is internal, and may chang
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from streamer.version import VERSION
+
 if TYPE_CHECKING:
     from streamer.api import enhance, measure, open_source, subscribe
     from streamer.engine.pipeline import Pipeline
@@ -13,7 +15,7 @@ if TYPE_CHECKING:
     from streamer.frame import Frame
 
 __all__ = ["Frame", "Pipeline", "StreamerError", "enhance", "measure", "open_source", "subscribe"]
-__version__ = "0.1.0"
+__version__ = VERSION
 
 # Loaded on first use, so that `streamer --help` need not wait for numpy.
 _HOMES = {"Frame": "frame", "Pipeline": "engine.pipeline", "StreamerError": "errors"}

@@ -27,9 +27,9 @@ def measure(
     original: Image, enhanced: Image, names: Iterable[str] | None = None
 ) -> dict[str, float]:
     """Quality metrics by name; by default the six that every published frame carries."""
-    from streamer import metrics
+    from streamer.metrics import measure
 
-    return metrics.measure(original, enhanced, names)
+    return measure(original, enhanced, names)
 
 
 def open_source(

@@ -9,10 +9,10 @@ from typing import Annotated, NoReturn
 
 import typer
 
-import streamer
 from streamer.cli import logs
 from streamer.cli.process import tune_process
 from streamer.errors import StreamerError, UsageError
+from streamer.version import VERSION
 
 log = logging.getLogger(__name__)
 
@@ -86,7 +86,7 @@ def _build_app(first_argument: str) -> typer.Typer:
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(f"thermal-streamer {streamer.__version__}")
+        print(f"thermal-streamer {VERSION}")
         raise typer.Exit
 
 

@@ -12,7 +12,6 @@ from typing import Any
 
 import cv2
 
-import streamer
 from streamer.enhancers.spec import parse_spec
 from streamer.frame import Image
 from streamer.metrics.histogram import histogram
@@ -21,6 +20,7 @@ from streamer.palettes import PALETTES, palette
 from streamer.report.comparison import TIME, Comparison
 from streamer.report.trial import try_enhancer
 from streamer.textfiles import spreadsheet_cell
+from streamer.version import VERSION
 
 LONGEST_SIDE = 2048  # a larger picture is shown reduced, and measured whole
 
@@ -49,7 +49,7 @@ def _data(
 ) -> dict[str, Any]:
     contenders = comparison.contenders()
     return {
-        "version": streamer.__version__,
+        "version": VERSION,
         "leftOut": left_out,
         "frames": [frame._asdict() for frame in comparison.frames],
         "columns": comparison.columns,

@@ -10,12 +10,12 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
-import streamer
 from streamer.capture import make_source
 from streamer.capture.files.source import FileSource
 from streamer.capture.options import SourceOptions
 from streamer.capture.source import Source
 from streamer.engine.settings import PictureSettings
+from streamer.version import VERSION
 
 VIDEO_FORMATS = ("mkv", "mp4")
 IMAGE_FORMATS = {
@@ -68,7 +68,7 @@ class Task(msgspec.Struct, frozen=True, kw_only=True):
         """Changes whenever the outputs would."""
         stats = [os.stat(path) for path in self.inputs if os.path.exists(path)]
         versions = [(stat.st_size, stat.st_mtime_ns) for stat in stats]
-        return digest(streamer.__version__, recipe, self.inputs, self.outputs, versions)
+        return digest(VERSION, recipe, self.inputs, self.outputs, versions)
 
 
 class Outcome(msgspec.Struct, kw_only=True):
