@@ -18,7 +18,7 @@ class BlheQParams(CurveParams, frozen=True, kw_only=True):
     ] = 0.3
     offset: Annotated[
         float, Meta(ge=0.001, le=1, description="The logarithm's constant A; higher is brighter")
-    ] = 0.02
+    ] = 0.01
 
 
 def blhe_q_curve(counts: Counts, params: BlheQParams) -> Curve:

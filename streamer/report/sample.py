@@ -77,9 +77,12 @@ class Sample:
                     found = True
                     yield clip
             except SourceError as error:
-                self.left_out.append(str(error))
+                self._leave_out(piece.location, piece.name, error)
         if not found:
             raise SourceError(self.left_out[0] if self.left_out else "the inputs hold no frames")
+
+    def _leave_out(self, location: str, name: str, error: SourceError) -> None:
+        self.left_out.append(str(error).replace(location, name))
 
     def _measure(self, location: str, name: str) -> _Piece | None:
         if not is_path(location):
@@ -88,7 +91,7 @@ class Sample:
             with make_source(location, self._options) as source:
                 length = source.info.frame_count or sum(1 for _ in self._read(source, name))
         except SourceError as error:
-            self.left_out.append(str(error))
+            self._leave_out(location, name, error)
             return None
         return _Piece(location, name, length)
 

@@ -1,0 +1,62 @@
+import cv2
+import numpy as np
+import pytest
+
+from streamer.capture.options import SourceOptions
+from streamer.errors import SourceError
+from streamer.report.sample import Sample
+
+
+def sample(inputs, count):
+    return Sample([str(each) for each in inputs], count, SourceOptions(), lambda name: None)
+
+
+def picked(inputs, count):
+    return [(clip.name, clip.number) for clip in sample(inputs, count)]
+
+
+def stack(path, length):
+    np.save(path, np.arange(length, dtype=np.uint16)[:, None, None] * np.ones((8, 8), np.uint16))
+    return path
+
+
+def stills(folder, count):
+    folder.mkdir()
+    for number in range(count):
+        cv2.imwrite(str(folder / f"{number}.png"), np.full((8, 8), number, np.uint8))
+    return folder
+
+
+def test_footage_is_sampled_evenly_with_the_frames_that_lead_up(tmp_path):
+    clips = list(sample([stack(tmp_path / "a.npy", 100)], 4))
+    assert [clip.number for clip in clips] == [24, 49, 74, 99]
+    assert [frame.raw[0, 0] for frame in clips[1].frames] == list(range(29, 50))
+
+
+def test_a_folder_is_sampled_evenly(tmp_path):
+    assert picked([stills(tmp_path / "a", 30)], 3) == [(f"{n}.png", None) for n in (5, 15, 25)]
+
+
+def test_footage_takes_what_stills_leave_and_no_frame_comes_twice(tmp_path):
+    inputs = [stills(tmp_path / "a", 2), stack(tmp_path / "b.npy", 6)]
+    assert [number for _, number in picked(inputs, 5)] == [None, None, 1, 3, 5]
+    assert [number for _, number in picked(inputs, 50)] == [None, None, *range(6)]
+
+
+def test_files_of_one_name_are_told_apart(tmp_path):
+    inputs = [stills(tmp_path / "day", 1), stills(tmp_path / "night", 1)]
+    assert picked(inputs, 2) == [("day/0.png", None), ("night/0.png", None)]
+
+
+def test_an_endless_source_gives_a_frame_in_thirty():
+    assert picked(["demo"], 2) == [("demo", 29), ("demo", 59)]
+
+
+def test_a_damaged_file_is_left_out_and_named(tmp_path):
+    folder = stills(tmp_path / "a", 2)
+    (folder / "1.png").write_bytes(b"not a picture")
+    found = sample([folder], 2)
+    assert [clip.name for clip in found] == ["0.png"]
+    assert len(found.left_out) == 1 and "1.png" in found.left_out[0]
+    with pytest.raises(SourceError, match=r"1\.png"):
+        picked([folder / "1.png"], 2)
