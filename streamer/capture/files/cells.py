@@ -35,10 +35,10 @@ class Row:
     unit: str = ""  # as written after a number
 
 
-def find_separator(lines: list[str]) -> str:
-    """The first separator that splits the longest lines into numbers."""
-    sample = sorted(lines[:: max(1, len(lines) // 200)], key=len)[-200:]
-    sample = [line[:400] for line in sample[len(sample) // 2 :][-20:]]
+def find_separator(lines: list[str]) -> str | None:
+    """The first separator that splits the fullest lines into numbers, if any does."""
+    spread = [line[:2000] for line in lines[:: max(1, len(lines) // 200)]]
+    sample = sorted(spread, key=lambda line: sum(map(str.isdigit, line)))[len(spread) // 2 :][-20:]
 
     def share(separator: str) -> float:
         rows = [[cell for cell in split(line, separator) if cell.strip()] for line in sample]
@@ -46,7 +46,7 @@ def find_separator(lines: list[str]) -> str:
         return sum(n / len(row) for n, row in zip(numbers, rows, strict=True) if n > 1)
 
     shares = {separator: share(separator) for separator in _SEPARATORS}
-    return next(each for each in _SEPARATORS if shares[each] >= 0.75 * max(shares.values()))
+    return next((each for each in _SEPARATORS if shares[each] > 0.75 * max(shares.values())), None)
 
 
 def split(line: str, separator: str) -> list[str]:

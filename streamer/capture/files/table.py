@@ -24,14 +24,15 @@ _NO_TABLE = (
     "this is text with no matrix of temperatures in it; "
     "a table needs a line for each row of pixels and a number for each pixel"
 )
+_RULING = ' \t,;|"\0-='  # a line of nothing else counts as empty
 _NEW_FRAME = re.compile(r"(frame|image|bild)\b", re.IGNORECASE)
 
 
 @dataclass
 class _Sheet:
+    separator: str
     notes: list[str] = field(default_factory=list)
     blocks: list[list[Row]] = field(default_factory=list)  # one for each frame
-    separator: str = ","
 
 
 class Table(Reader):
@@ -77,7 +78,11 @@ class Table(Reader):
 
 
 def _parse(lines: list[str]) -> _Sheet:
-    sheet = _Sheet(separator=find_separator([line for line in lines if line.strip()]))
+    lines = [line if line.strip(_RULING) else "" for line in lines]
+    separator = find_separator([line for line in lines if line])
+    if separator is None:
+        raise Unreadable(_NO_TABLE)
+    sheet = _Sheet(separator)
     rows = [parse_row(number, line, sheet.separator) for number, line in enumerate(lines, 1)]
     cells: Counter[int] = Counter()
     for length in (row.end - row.first for row in rows if row):
@@ -92,7 +97,7 @@ def _parse(lines: list[str]) -> _Sheet:
             if groups[-1] and _NEW_FRAME.match(row.label) and not groups[-1][-1].label:
                 groups.append([])
             groups[-1].append(row)
-        elif line.strip(' \t,;|"\0'):
+        elif line:
             if len(sheet.notes) < _MAX_NOTES:
                 sheet.notes.append(unicodedata.normalize("NFKC", line[:500]))
             if groups[-1]:

@@ -31,6 +31,7 @@ _OPENCV_BYTES = 2**31 - 1
 _COUNTED_PAGES = 500
 _DAMAGED = "is damaged or cut short"
 
+_set_opencv_log_level = getattr(cv2.utils, "logging", cv2).setLogLevel  # it has moved
 _reading = threading.local()
 tifffile.logger().addFilter(lambda record: not getattr(_reading, "now", False))
 
@@ -180,11 +181,11 @@ def _through_opencv(page: TiffPage) -> NDArray[Any]:
     for code in (_ORIENTATION, _PHOTOMETRIC) if page.samplesperpixel == 1 else (_ORIENTATION,):
         if tag := page.tags.get(code):
             struct.pack_into(tiff.byteorder + "H", view, tag.valueoffset, 1)
-    level = cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
+    level = _set_opencv_log_level(0)
     try:
         samples: Any = cv2.imdecode(np.frombuffer(view, np.uint8), cv2.IMREAD_UNCHANGED)
     finally:
-        cv2.utils.logging.setLogLevel(level)
+        _set_opencv_log_level(level)
     if samples is None or samples.shape[:2] != (page.imagelength, page.imagewidth):
         name = getattr(page.compression, "name", page.compression)
         raise Unreadable(

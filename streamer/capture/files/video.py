@@ -60,21 +60,22 @@ class Video(Reader):
         self, container: InputContainer, stream: av.VideoStream, track: PositionTrack, start: float
     ) -> Iterator[av.VideoFrame]:
         stream.codec_context.options = dict(_LIMIT)
+        klv = [data.index for data in _klv_streams(container)]
         packets, reached, broken = 0, 0.0, False
         try:
-            for packet in container.demux(stream, *_klv_streams(container)):
+            for packet in container.demux():
                 if self.source.closed.is_set():
                     return
                 if not packet.size:
                     continue
                 time_base = packet.time_base or 0
                 seconds = None if packet.pts is None else float(packet.pts * time_base) - start
-                if packet.stream.type == "data":
-                    track.add_packet(bytes(packet), seconds)
-                    continue
-                packets += 1
                 reached = max(reached, (seconds or 0) + float((packet.duration or 0) * time_base))
-                yield from self._decode(stream, packet)
+                if packet.stream_index in klv:
+                    track.add_packet(bytes(packet), seconds)
+                elif packet.stream_index == stream.index:
+                    packets += 1
+                    yield from self._decode(stream, packet)
         except (av.FFmpegError, IndexError):  # PyAV raises IndexError for a stream that is new
             broken = True
         yield from self._decode(stream, None)
@@ -132,13 +133,14 @@ def _missing_frames(
     container: InputContainer, stream: av.VideoStream, packets: int, end: float
 ) -> int:
     """How much less there was than the header promised."""
-    name, rate = container.format.name, _rate(stream) or 0
+    name = container.format.name
     if name.startswith("mov"):
         return max(0, len(stream.index_entries) - packets)
     if name == "avi":  # its count includes empty slots for frames that were never captured
-        missing = (float(stream.frames * (stream.time_base or 0)) - end) * rate
-    elif name.startswith("matroska") and len(container.streams) == 1:
-        missing = ((container.duration or 0) / av.time_base - end) * rate
+        promised = float(stream.frames * (stream.time_base or 0))
+    elif name.startswith("matroska"):
+        promised = (container.duration or 0) / av.time_base
     else:
         return 0
+    missing = (promised - end) * packets / end if end > 0 else 0
     return round(missing) if missing > 1.5 else 0

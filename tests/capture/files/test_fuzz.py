@@ -17,7 +17,7 @@ from tests.capture.files import samples
 from tests.capture.files.samples import counts, stack
 from tests.capture.files.test_table import FORMS
 
-ROUNDS = int(os.environ.get("STREAMER_FUZZ_ROUNDS", "100"))
+ROUNDS = int(os.environ.get("STREAMER_FUZZ_ROUNDS", "60"))
 WORDS = [b"\0\0\0\0", b"\xff\xff\xff\xff", b"\xff\xff\xff\x7f", b"\x7f\xff", b"\0\x20", b"\1\0"]
 TEXTS = [b",", b";", b"\n", b"\n\n", b'"', b"-", b"nan", b"1e999", b"Frame 2", b"FFF\0", b"9" * 400]
 

@@ -47,6 +47,9 @@ FORMS = {
         ",".join(f"X{n}" for n in range(12)),
         *(f"Y{n},{row}" for n, row in enumerate(lines())),
     ],
+    "a ruled heading": ["a," * 11 + "b", "-," * 11 + "-", *lines()],
+    "a long preamble": ["This line explains the measurement at some length. " * 3] * 30
+    + lines(";"),
     "a footer": [*lines(), "", "Max,31.2", "Exported 2024-01-02"],
     "a line of totals": [*lines(), "Total," + ",".join(["1.5"] * 11)],
     "kelvin": ["Units = Temperature (K)", *lines(values=CELSIUS + 273.15)],
