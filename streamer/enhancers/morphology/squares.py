@@ -1,37 +1,126 @@
-"""Multiscale top-hats with square elements."""
+"""Multiscale top-hats with square elements, in one sweep down the image."""
 
+import functools
+import math
 from typing import Any
 
-import cv2
 import numpy as np
 
+from streamer.enhancers.morphology import square_cells as cells
+from streamer.enhancers.morphology import square_passes as passes
+from streamer.enhancers.morphology.scratch import scratch
+from streamer.enhancers.morphology.square_plan import (
+    BLOCK,
+    CELL_BYTES,
+    INPUT,
+    LAG,
+    LEAD,
+    LINES,
+    MAX_MARGIN,
+    ROW_CELLS,
+    plan_for,
+)
 from streamer.frame import Image
+from streamer.jit import kernel
 
-
-def _hats(image: Any, scales: int, inner: int, outer: int) -> Any:
-    for grown in range(0, 2 * scales, 2):
-        small, large = (np.ones((side + grown,) * 2, np.uint8) for side in (inner, outer))
-        opened = cv2.dilate(cv2.erode(image, small), large)
-        yield image - np.minimum(image, opened)
-
-
-def tophat_detail(image: Image, scales: int, inner: int, outer: int) -> tuple[Image, Image]:
-    top = np.iinfo(image.dtype).max
-    bright, dark = (
-        np.minimum(sum(h.astype(np.int32) for h in _hats(side, scales, inner, outer)), top)
-        for side in (image, ~image)
-    )
-    return bright.astype(image.dtype), dark.astype(image.dtype)
+_DETAIL = -1  # in place of a weight: give each side's sum, not the enhanced image
 
 
 def tophat_enhance(image: Image, scales: int, inner: int, outer: int, weight: int) -> Image:
-    top = np.iinfo(image.dtype).max
-    sides = []
-    for side in (image, ~image):
-        hats = [hat.astype(np.int64) for hat in _hats(side, scales, inner, outer)]
-        step, steps = hats[0], np.zeros_like(hats[0])
-        for hat in hats[1:]:
-            step = np.maximum(hat - step, 0)
-            steps += step
-        sides.append(np.minimum(sum(hats), top) + np.minimum(steps, top))
-    return np.clip(image + weight * (sides[0] - sides[1]) // 1000, 0, top).astype(image.dtype)
+    """The `tophat` method, with a weight of 0 to 10,000 thousandths."""
+    result = np.empty(image.shape, image.dtype)
+    _run(image, scales, inner, outer, weight, result, result)
+    return result
+
+
+def tophat_detail(image: Image, scales: int, inner: int, outer: int) -> tuple[Image, Image]:
+    """The saturating sums of the bright top-hats, and of the dark ones."""
+    bright, dark = np.empty(image.shape, image.dtype), np.empty(image.shape, image.dtype)
+    _run(image, scales, inner, outer, _DETAIL, bright, dark)
+    return bright, dark
+
+
+@functools.lru_cache(maxsize=16)
+def _mirrored(length: int) -> Any:
+    """The pixel that each position shows, from `MAX_MARGIN` before a line to well past its end."""
+    return np.pad(np.arange(length, dtype=np.int32), (MAX_MARGIN, MAX_MARGIN + BLOCK), "symmetric")
+
+
+def _read_only(image: Image) -> Image:
+    """Numba compiles apart for writable and read-only arrays, so it gets only the latter."""
+    view = np.ascontiguousarray(image).view()
+    view.flags.writeable = False
+    return view
+
+
+def _run(image: Image, scales: int, inner: int, outer: int, weight: int, *results: Image) -> None:
+    height, width = image.shape
+    plan = plan_for(height, scales, inner, outer)
+    cell = CELL_BYTES // image.itemsize
+    memory = scratch("squares", plan.rows * ROW_CELLS * cell, image.dtype)
+    abreast = cell // 2
+    strips = abreast * math.ceil(
+        width / (abreast * (ROW_CELLS - plan.margin - max(plan.margin, LEAD)))
+    )
+    rows, columns = (_mirrored(length)[MAX_MARGIN - plan.margin :] for length in image.shape)
+    _sweep(
+        _read_only(image), results, memory, plan.steps, rows, columns,
+        cell, math.ceil(width / strips), plan.margin, plan.ring, weight,
+    )  # fmt: skip
+
+
+@kernel
+def _sweep(
+    image: Image, results: tuple[Image, ...], memory: Image, steps: Any, rows: Any, columns: Any,
+    cell: int, strip: int, margin: int, ring: int, weight: int,
+) -> None:  # fmt: skip
+    height, width = image.shape
+    blocks, stages, step_size = steps.shape
+    stride, padded = ROW_CELLS * cell, strip + 2 * margin
+    lines = LINES * stride
+    for start in range(0, width, cell // 2 * strip):
+        lefts = range(start, min(start + cell // 2 * strip, width), strip)
+        for block in range(blocks):
+            top = block * BLOCK
+            for y in range(BLOCK):
+                row, to = rows[top + y], lines + y * stride
+                for left in lefts:
+                    # The image covers the line from `inside` to `outside`; the rest is mirrored.
+                    end = min(strip, width - left) + 2 * margin
+                    inside, outside = max(margin - left, 0), min(end, width + margin - left)
+                    at = row * width + left - margin
+                    cells.copy(memory, to + inside, image, at + inside, outside - inside)
+                    if cells.MIRROR_CHUNK <= inside <= width:
+                        cells.mirror(memory, to, image, row * width + inside, inside)
+                    else:
+                        for x in range(inside):
+                            memory[to + x] = image[row, columns[left + x]]
+                    if cells.MIRROR_CHUNK <= end - outside <= width:
+                        cells.mirror(memory, to + outside, image, (row + 1) * width, end - outside)
+                    else:
+                        for x in range(outside, end):
+                            memory[to + x] = image[row, columns[left + x]]
+                    to += ROW_CELLS
+            for y in range(BLOCK):
+                to = (INPUT + ((top + y) & (ring - 1))) * stride
+                cells.pack(memory, to, lines + y * stride, ring, strip + margin + max(margin, LEAD))
+
+            for stage in range(stages):
+                at, lag = (block * stages + stage) * step_size, steps[block, stage, LAG]
+                passes.erode_and_dilate_columns(memory, steps, at, padded)
+                if lag > 0 and margin - BLOCK < top - lag < margin + height:
+                    passes.dilate_rows_and_sum(memory, steps, at, ring, top - lag, margin, strip)
+
+            for y in range(max(top - 2 * margin, 0), min(top - 2 * margin + BLOCK, height)):
+                at = (INPUT + ((y + margin) & (ring - 1))) * stride
+                if weight == _DETAIL:
+                    cells.unpack_detail(memory, lines, at, ring, strip)
+                else:
+                    cells.unpack_enhanced(memory, lines, at, ring, strip, margin, weight)
+                at = lines
+                for left in lefts:
+                    to, own = y * width + left, min(strip, width - left)
+                    cells.copy(results[0], to, memory, at, own)
+                    if weight == _DETAIL:
+                        cells.copy(results[1], to, memory, at + stride, own)
+                    at += ROW_CELLS

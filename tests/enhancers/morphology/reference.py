@@ -1,5 +1,7 @@
 """The morphological methods written the obvious way, in 64-bit integers."""
 
+import functools
+
 import numpy as np
 from skimage.morphology import reconstruction
 
@@ -14,10 +16,14 @@ def disk(radius):
 
 
 def dilate(image, element):
-    radius = len(element) // 2
-    padded = np.pad(image, radius, constant_values=image.min())
-    windows = np.lib.stride_tricks.sliding_window_view(padded, element.shape)
-    return windows.max(axis=(2, 3), where=element, initial=image.min())
+    if element.all() and min(element.shape) > 1:  # a square is a row and then a column
+        return dilate(dilate(image, element[:1]), element[:, :1])
+    height, width = image.shape
+    padded = np.pad(
+        image, [(side // 2,) * 2 for side in element.shape], constant_values=image.min()
+    )
+    shifted = (padded[y : y + height, x : x + width] for y, x in np.argwhere(element))
+    return functools.reduce(np.maximum, shifted)
 
 
 def erode(image, element):
