@@ -5,8 +5,6 @@ import numpy as np
 from streamer.frame import Image
 from streamer.jit import kernel
 
-PAIRS_FROM = 50_000  # pixels; a smaller image does not repay the table of pairs
-
 
 def look_up(image: Image, table: Image) -> Image:
     """`table[image]`. The table has an entry for every value of the image's type."""
@@ -14,7 +12,7 @@ def look_up(image: Image, table: Image) -> Image:
         raise ValueError(f"a table of shape {table.shape} does not cover {image.dtype}")
     result = np.empty(image.shape, table.dtype)
     pixels, target = image.ravel(), result.ravel()
-    if image.itemsize == table.itemsize == 1 and image.size >= PAIRS_FROM:
+    if image.itemsize == table.itemsize == 1:
         # Two pixels at a time, read as one 16-bit number.
         even = image.size & ~1
         paired = pixels[:even].view(np.uint16)
