@@ -1,0 +1,121 @@
+"""Whole streams, from capture to a subscriber in another process, beside the peer's."""
+
+import itertools
+import json
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import streamer
+from tools.bench.common import argument_parser, load_frames, print_table
+from tools.bench.processes import free_port, running
+from tools.hosts import TwoHosts
+
+ROUNDS = 3
+
+
+def _end(role: str, *arguments: object) -> list[str]:
+    return [sys.executable, "-m", "tools.bench.stream_ends", role, json.dumps(arguments)]
+
+
+def trial(
+    who: str,
+    data: Path | None,
+    *,
+    fps: float,
+    seconds: float,
+    enhancer: str = "tophat",
+    busy: float = 0,
+) -> dict[str, Any]:
+    endpoint = f"tcp://127.0.0.1:{free_port()}"
+    with running(_end("send", who, endpoint, str(data or ""), fps, enhancer)):
+        mode = "latest" if fps else "all"
+        return json.loads(
+            subprocess.check_output(_end("receive", who, endpoint, mode, seconds, busy))
+        )
+
+
+def against_the_peer(data: Path | None) -> None:
+    figures: dict[tuple[str, str], list[float]] = {}
+    for _, who in itertools.product(range(ROUNDS), ("ours", "peer")):
+        ages = trial(who, data, fps=60, seconds=8)["ages"]
+        for measure, value in (
+            ("Capture to subscriber at 60 Hz, median ms", float(np.median(ages))),
+            ("Capture to subscriber at 60 Hz, p99 ms", float(np.percentile(ages, 99))),
+            ("Frames a second to a subscriber", trial(who, data, fps=0, seconds=4)["fps"]),
+        ):
+            figures.setdefault((measure, who), []).append(value)
+    for who in ("ours", "peer"):
+        ages = trial(who, data, fps=60, seconds=9, busy=0.1)["ages"]
+        figures["Oldest frame in 10 s at a subscriber that takes 100 ms, ms", who] = [max(ages)]
+    rows = []
+    for measure in dict.fromkeys(measure for measure, _ in figures):
+        ours, peer = (statistics.median(figures[measure, who]) for who in ("ours", "peer"))
+        rows.append((measure, ours, peer, ours / peer))
+    print_table(("tophat, 16-bit in", "Ours, with metrics", "Peer, without", "Ours / peer"), rows)
+
+
+def methods(data: Path | None) -> None:
+    rows = []
+    for name in ("auto", "mabhe", "mmce", "gr-mmce", "toggle", "mssto", "retinex"):
+        rate = trial("ours", data, fps=0, seconds=4, enhancer=name)["fps"]
+        ages = trial("ours", data, fps=30, seconds=4, enhancer=name)["ages"]
+        rows.append((name, rate, float(np.median(ages))))
+    print_table(("Enhancer", "Frames a second to a subscriber", "Median ms at 30 Hz"), rows)
+
+
+def workers(data: Path | None) -> None:
+    frames = load_frames(data, 60)
+
+    def rate(enhancer: str, count: int) -> float:
+        with streamer.Pipeline(enhancer, publish=None, live=False, workers=count) as pipeline:
+            pipeline.push(frames[-1])
+            started = time.perf_counter()
+            for raw in frames * 10:
+                pipeline.push(raw)
+        return 10 * len(frames) / (time.perf_counter() - started)
+
+    rows = []
+    for enhancer in ("tophat", "auto", "mmce"):
+        pairs = [(rate(enhancer, 1), rate(enhancer, 2)) for _ in range(5)]
+        one, two = (statistics.median(rates) for rates in zip(*pairs, strict=True))
+        rows.append((enhancer, one, two, statistics.median(b / a for a, b in pairs)))
+    print_table(("Frames a second, in memory", "One worker", "Two workers", "Ratio"), rows)
+
+
+def thin_link(data: Path | None) -> None:
+    """Needs root."""
+    endpoint = f"tcp://{TwoHosts.DRONE_ADDRESS}:5555"
+    run = ["-m", "streamer", "run", str(data or "demo"), "--loop", "--fps", "30", "--insecure"]
+    with (
+        TwoHosts() as hosts,
+        running([*hosts.on_drone, sys.executable, *run, "--publish", endpoint]),
+    ):
+        hosts.limit(5)
+        receive = _end("receive", "ours", endpoint, "jpeg", 60, 0)
+        result = json.loads(subprocess.check_output([*hosts.on_ground, *receive]))
+    ages = result["ages"]
+    header = ("JPEG over 5 Mbit/s", "Frames a second", "Median age, ms", "Oldest, ms")
+    print_table(
+        header, [("auto, 30 Hz, one minute", result["fps"], float(np.median(ages)), max(ages))]
+    )
+
+
+PARTS = {"peer": against_the_peer, "methods": methods, "workers": workers, "link": thin_link}
+
+
+def main() -> None:
+    parser = argument_parser(__doc__)
+    parser.add_argument("--only", choices=PARTS, action="append", help="link needs root")
+    arguments = parser.parse_args()
+    for name in arguments.only or ("peer", "methods", "workers"):
+        PARTS[name](arguments.data)
+
+
+if __name__ == "__main__":
+    main()
