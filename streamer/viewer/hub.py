@@ -43,7 +43,7 @@ class Hub:
             self.refresh()
             if not self._clients and time.monotonic() - self._left_at > LINGER_SECONDS:
                 self._rest()
-            await asyncio.sleep(_TICK_SECONDS if self._clients else 5 * _TICK_SECONDS)
+            await asyncio.sleep(_TICK_SECONDS)
 
     def close(self) -> None:
         self.closing = True

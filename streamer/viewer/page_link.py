@@ -198,7 +198,7 @@ class PageLink:
         self._report_heard = False
         events = [event for event in self._hub.events if event["serial"] > self._last_event]
         self._last_event = events[-1]["serial"] if events else self._last_event
-        channels = sorted(self._hub.channels.values(), key=lambda c: (c.source, c.name))
+        channels = self._hub.channels.values()
         await self._send_json(
             {
                 "kind": "report",

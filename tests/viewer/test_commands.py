@@ -1,6 +1,7 @@
 """`run --view` and `view`, as processes."""
 
 import re
+import signal
 import socket
 
 import pytest
@@ -76,6 +77,10 @@ def test_view_tells_of_a_missing_key_and_then_recovers(processes, make_camera, o
     camera.close()
     make_camera(endpoint=camera.endpoint)
     expect(page.locator(".tile")).to_have_attribute("data-state", "live")
+    view.send_signal(signal.SIGSTOP)  # like a link that goes dead without closing
+    expect(page.locator(".veil")).to_contain_text("This page is reconnecting")
+    view.send_signal(signal.SIGCONT)
+    expect(page.locator(".veil")).to_be_hidden()
     view.terminate()
     assert view.wait(30) == 0
 

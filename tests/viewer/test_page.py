@@ -12,6 +12,7 @@ from playwright.sync_api import expect
 
 import streamer
 from streamer.palettes import palette
+from streamer.viewer.credit import Credit
 from tests.support import free_endpoint, wait_until
 from tests.viewer.rigs import HEIGHT, ODD_NAME, TOKEN, WIDTH, Site, counts, decode
 
@@ -131,7 +132,7 @@ def test_the_scale_claims_no_more_than_is_known(serve, camera, open_page):
     assert "°" not in page.locator(".tile").inner_text()
 
 
-def test_a_frozen_picture_never_looks_live(serve, make_camera, open_page):
+def test_a_frozen_picture_never_looks_live(serve, make_camera, open_page, monkeypatch):
     camera = make_camera()
     site = serve(camera)
     page = open_page(site.url, tolerated=OFFLINE)
@@ -146,6 +147,10 @@ def test_a_frozen_picture_never_looks_live(serve, make_camera, open_page):
     camera.meta = camera.meta | {"shutter": True}
     expect_veil("Shutter")
     camera.meta = camera.meta | {"shutter": False}
+    expect(veil).to_be_hidden()
+    with monkeypatch.context() as patch:
+        patch.setattr(Credit, "has_room", lambda *_: False)  # only reports get through
+        expect_veil("Delayed")
     expect(veil).to_be_hidden()
     camera.paused = True
     expect_veil("No signal")
@@ -213,19 +218,23 @@ def test_a_peers_text_stays_text_and_its_nonsense_breaks_nothing(serve, make_cam
 
 
 def test_a_grid_of_namesakes_and_one_that_fills_the_screen(serve, make_camera, open_page):
-    first, second = make_camera("gate", "yard"), make_camera("yard")
+    first, second = make_camera("yard", "gate 10", "gate 9"), make_camera("yard")
     page = open_page(serve(first, second).url)
-    expect(page.locator("#summary")).to_have_text("3 of 3 streams live")
-    titles = ["gate", *(f"yard ({c.endpoint.removeprefix('tcp://')})" for c in (first, second))]
+    expect(page.locator("#summary")).to_have_text("4 of 4 streams live")
+    titles = [
+        "gate 9",
+        "gate 10",
+        *(f"yard ({c.endpoint.removeprefix('tcp://')})" for c in (first, second)),
+    ]
     expect(page.locator(".tile h2")).to_have_text(titles)
-    page.keyboard.press("3")
-    expect(page.locator("#panel-name")).to_have_text(titles[2])
+    page.keyboard.press("4")
+    expect(page.locator("#panel-name")).to_have_text(titles[3])
     expect(page.locator("#mjpeg-url")).to_have_value(re.compile("stream=yard&source=2"))
     page.keyboard.press("f")
-    expect(page.locator(".tile:visible h2")).to_have_text([titles[2]])
+    expect(page.locator(".tile:visible h2")).to_have_text([titles[3]])
     assert page.locator(".filled").bounding_box() == {"x": 0, "y": 0, **page.viewport_size}
     page.keyboard.press("Escape")
-    expect(page.locator(".tile[data-state=live]:visible")).to_have_count(3)
+    expect(page.locator(".tile[data-state=live]:visible")).to_have_count(4)
 
 
 def test_on_a_phone_it_fits_and_a_tap_reads_the_temperature(serve, make_camera, open_page):
