@@ -19,7 +19,9 @@ def read_text(path: Path, max_bytes: int) -> str:
     """The file's text with plain newlines, whatever its encoding."""
     try:
         with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
+            data = b""
+            while len(data) <= max_bytes and (chunk := file.read(max(len(data), 2**16))):
+                data += chunk
     except OSError as error:
         raise SourceError(f"cannot read {path}: {error.strerror}") from error
     if len(data) > max_bytes:

@@ -17,6 +17,8 @@ from streamer.wire.endpoints import is_local
 
 log = logging.getLogger(__name__)
 
+_DOMAIN = "streamer"
+
 PathLike: TypeAlias = str | os.PathLike[str]
 
 
@@ -120,12 +122,13 @@ class Doorkeeper:
         # With no such handler, anyone who has the server's public key would get in.
         self._authenticator = ThreadAuthenticator(context)
         self._authenticator.log = logging.Logger("quiet", logging.ERROR)
-        self._authenticator.configure_curve_callback("*", self)
+        self._authenticator.configure_curve_callback(_DOMAIN, self)
         self._authenticator.start()
 
     def guard(self, sock: zmq.Socket) -> None:
         sock.curve_secretkey = self._keys.secret
         sock.curve_server = True
+        sock.zap_domain = _DOMAIN.encode()  # with none, a later libzmq will skip the check
 
     def callback(self, domain: str, key: bytes) -> bool:
         if key in self._keys.allowed:

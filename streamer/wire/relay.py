@@ -39,9 +39,9 @@ class Relay:
         self._inlet = receiving_socket(self._context)
         self._monitor = self._inlet.get_monitor_socket(WATCHED_EVENTS)
         self._outlet = serving_socket(self._context, _STREAMS_PER_PUBLISHER * len(publishers))
-        self._steering = self._context.socket(zmq.PUSH)
+        self._steering = self._context.socket(zmq.PAIR)
         self._steering.bind("inproc://steering")
-        self._steered = self._context.socket(zmq.PULL)
+        self._steered = self._context.socket(zmq.PAIR)
         self._steered.connect("inproc://steering")
         try:
             if self._doorkeeper:
