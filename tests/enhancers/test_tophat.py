@@ -28,7 +28,7 @@ def test_equals_the_reference(image, scales, weight, inner, outer):
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
-@pytest.mark.parametrize("width", [323, 324, 325, 648, 649, 1301])
+@pytest.mark.parametrize("width", [355, 356, 357, 712, 713, 1501])
 def test_strips_meet_without_a_seam(width, dtype):
     image = textured("spikes", (70, width), dtype)
     assert_same(enhance(image, "tophat"), reference.tophat(image))
@@ -60,7 +60,7 @@ def test_rounds_down_and_clips_at_any_weight(weight, dtype):
     assert_same(enhance(image, "tophat", **params), reference.tophat(image, **params))
 
 
-@given(images(width=700), st.integers(1, 5), sides, sides)
+@given(images(width=900), st.integers(1, 5), sides, sides)
 def test_detail_is_the_saturating_sum_of_top_hats(image, scales, inner, outer):
     hats = reference.top_hats(image, scales, inner, outer)
     for actual, side in zip(tophat_detail(image, scales, inner, outer), hats, strict=True):

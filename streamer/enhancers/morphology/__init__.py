@@ -7,7 +7,9 @@ For other enhancers, `tophat_detail` gives the bright and the dark detail of a f
 `bright` is the saturating sum of `image ∸ dilate(erode(image, inner), outer)` over the scales, and
 `dark` is its dual; both are new arrays of the image's type. `inner` and `outer` are the odd sides
 of the first scale's squares, and grow by 2 per scale. Equal sides give the classic top-hats, and
-`scales=1` gives one scale alone.
+`scales=1` gives one scale alone. All scales come from one sweep, on the kernel that `tophat` uses.
+
+`docs/kernels.md` says how the kernels work.
 """
 
 from streamer.enhancers.morphology.squares import tophat_detail, tophat_enhance

@@ -7,6 +7,7 @@ from streamer.enhancers.morphology.square_plan import CELL_BYTES, LEAD, ROW_CELL
 from streamer.enhancers.morphology.vectors import Code, Pointer, Value, vector_code
 
 MIRROR_CHUNK = 8
+_CACHE_LINE = 64
 
 
 def cell_items(code: Code) -> int:
@@ -15,6 +16,12 @@ def cell_items(code: Code) -> int:
 
 def row_items(code: Code) -> int:
     return ROW_CELLS * cell_items(code)
+
+
+@vector_code
+def prefetch(code: Code, pixels: Pointer, at: Value, count: Value) -> None:
+    with code.loop(at, at + count, _CACHE_LINE * 8 // code.bits) as x:
+        (pixels + x).prefetch()
 
 
 @vector_code

@@ -18,7 +18,9 @@ from numpy.typing import NDArray
 BLOCK = 8  # rows that move through the stages together
 PAIRS = BLOCK // 2  # rings have even lengths, so the two rows of a pair are always neighbours
 CELL_BYTES = 4
-ROW_CELLS = 368  # wider images are cut into strips, so that the rings stay in the cache
+# Wider images are cut into strips, so that the rings stay in the cache. This is an odd number of
+# cache lines, and holds 320 pixels with the margins of up to 17 default scales.
+ROW_CELLS = 400
 LEAD = 16  # cells before a strip's own in a row of sums, where a row dilation gets under way
 MAX_MARGIN = 160  # leaves a strip some pixels of its own
 SHORT_REACH = BLOCK  # dilations that reach back further use running maxima

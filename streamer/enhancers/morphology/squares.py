@@ -58,10 +58,9 @@ def _run(image: Image, scales: int, inner: int, outer: int, weight: int, *result
     plan = plan_for(height, scales, inner, outer)
     cell = CELL_BYTES // image.itemsize
     memory = scratch("squares", plan.rows * ROW_CELLS * cell, image.dtype)
-    abreast = cell // 2
-    strips = abreast * math.ceil(
-        width / (abreast * (ROW_CELLS - plan.margin - max(plan.margin, LEAD)))
-    )
+    abreast = cell // 2  # strips that share the cells
+    widest = ROW_CELLS - plan.margin - max(plan.margin, LEAD)
+    strips = abreast * math.ceil(width / (abreast * widest))
     rows, columns = (_mirrored(length)[MAX_MARGIN - plan.margin :] for length in image.shape)
     _sweep(
         _read_only(image), results, memory, plan.steps, rows, columns,
@@ -77,9 +76,9 @@ def _sweep(
     height, width = image.shape
     blocks, stages, step_size = steps.shape
     stride, padded = ROW_CELLS * cell, strip + 2 * margin
-    lines = LINES * stride
-    for start in range(0, width, cell // 2 * strip):
-        lefts = range(start, min(start + cell // 2 * strip, width), strip)
+    lines, span = LINES * stride, cell // 2 * strip
+    for start in range(0, width, span):
+        lefts = range(start, min(start + span, width), strip)
         for block in range(blocks):
             top = block * BLOCK
             for y in range(BLOCK):
@@ -108,6 +107,10 @@ def _sweep(
             for stage in range(stages):
                 at, lag = (block * stages + stage) * step_size, steps[block, stage, LAG]
                 passes.erode_and_dilate_columns(memory, steps, at, padded)
+                if stage < BLOCK:  # a row a stage, so that the wait for memory hides behind work
+                    y = top + stage - margin
+                    cells.prefetch(image, (y + BLOCK) * width + start - margin, span + 2 * margin)
+                    cells.prefetch(results[0], (y - margin) * width + start, span)
                 if lag > 0 and margin - BLOCK < top - lag < margin + height:
                     passes.dilate_rows_and_sum(memory, steps, at, ring, top - lag, margin, strip)
 

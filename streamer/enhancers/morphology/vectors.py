@@ -3,6 +3,9 @@
 A function under `@vector_code` runs once, while Numba compiles its caller, and emits instructions.
 Python's own loops and lists therefore unroll into registers, while `code.loop` and `code.when`
 run with the kernel. Only generic instructions appear, and LLVM picks the CPU's own.
+
+Numba notices only edits to a kernel's own file: after changing any other file of this package,
+delete its `__pycache__`.
 """
 
 from __future__ import annotations
@@ -180,6 +183,14 @@ class Pointer:
 
     def set_item(self, at: Value | int, value: Value) -> None:
         self._code.builder.store(self._code.builder.trunc(value.raw, self._item), (self + at)._raw)
+
+    def prefetch(self) -> None:
+        """Ask for this place in the second-level cache. It need not be a valid address."""
+        builder, flag = self._code.builder, ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        address = builder.bitcast(self._raw, cgutils.voidptr_t)
+        builder.call(function, [address, flag(0), flag(2), flag(1)])
 
     def copy_from(self, source: Pointer, items: Value) -> None:
         size = self._item.width // 8

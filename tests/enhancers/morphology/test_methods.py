@@ -72,7 +72,7 @@ def test_a_generic_cpu_gets_the_same_bytes(tmp_path):
 from tests.enhancers.morphology import reference
 from tests.enhancers.morphology.images import DTYPES, assert_same, enhance, textured
 for dtype in DTYPES:
-    image = textured("spikes", (45, 701), dtype)
+    image = textured("spikes", (45, 731), dtype)
     assert_same(enhance(image, "tophat", outer=3, scales=17), reference.tophat(image, 17, outer=3))
     assert_same(enhance(image, "gr-mmce", scales=2), reference.gr_mmce(image, 2))
     assert_same(enhance(image, "mssto", scales=2), reference.mssto(image, scales=2))
