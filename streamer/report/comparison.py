@@ -32,7 +32,7 @@ class Comparison:
         self.best_by = best
         self.preparation = preparation
         self.metrics = check_names([*LIVE, "ssim", *further, best])
-        self.columns = (*self.metrics, TIME)
+        self.columns = (TIME, *self.metrics)
         self.frames: list[Sampled] = []
         self.shown: dict[int, Clip] = {}  # by place in `frames`: those that get pictures
         # spec -> column -> the value for each frame

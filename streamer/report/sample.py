@@ -58,7 +58,7 @@ class Sample:
             log.warning("sampling %d of %d inputs; raise --frames for more", count, len(groups))
         shares = _share(count, [len(group) for group in groups])
         chosen = [
-            at for group, n in zip(groups, shares, strict=True) for at in spread(group, n) if n
+            at for group, n in zip(groups, shares, strict=True) for at in _spread(group, n) if n
         ]
         names = _names(list(dict.fromkeys(chosen)))
         self._pieces = [piece for item in names.items() if (piece := self._measure(*item))]
@@ -97,8 +97,7 @@ class Sample:
 
     def _clips(self, piece: _Piece) -> Iterator[Clip]:
         length = piece.wanted * ENDLESS_STRIDE if piece.length is None else piece.length
-        # The end of each equal part, so that the first sample too has frames before it.
-        due = deque((part + 1) * length // piece.wanted - 1 for part in range(piece.wanted))
+        due = deque(_spread(range(length), piece.wanted))
         recent: deque[Frame] = deque()
         pending = None
         for place, frame in enumerate(
@@ -138,7 +137,7 @@ class Sample:
                         ) from None
 
 
-def spread(items: Sequence[Item], count: int) -> list[Item]:
+def _spread(items: Sequence[Item], count: int) -> list[Item]:
     """At most `count` items, from the middles of equal parts."""
     count = min(count, len(items))
     return [items[(2 * part + 1) * len(items) // (2 * count)] for part in range(count)]
@@ -148,7 +147,7 @@ def _share(count: int, capacities: Sequence[int]) -> list[int]:
     """`count`, divided as evenly as the capacities allow."""
     shares = [0] * len(capacities)
     while count and (open_ := [i for i, most in enumerate(capacities) if shares[i] < most]):
-        for i in spread(open_, count):
+        for i in _spread(open_, count):
             shares[i] += 1
             count -= 1
     return shares

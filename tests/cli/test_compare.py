@@ -27,7 +27,7 @@ def test_the_usual_enhancers_are_compared_with_the_original(still, tmp_path):
     assert (done.returncode, done.stdout) == (0, ""), done.stderr
     data = data_of(page)
     assert list(data["means"])[:3] == ["none", "auto", "tophat"]
-    assert data["columns"][-4:] == ["ssim", "bdim", "pl", "ms_per_frame"]
+    assert data["columns"][-3:] == ["ssim", "bdim", "pl"]
     assert os.listdir(page.parent) == ["r.html"]
     assert str(tmp_path) not in page.read_text("utf-8")
 

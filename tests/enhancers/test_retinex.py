@@ -45,7 +45,7 @@ def plain_clahe(layer, clip, tiles):
 
 def plain_fusion(layer):
     counts = np.histogram(layer, EDGES)[0]
-    kept = np.minimum(counts, int(np.ceil(3 * counts.mean())))
+    kept = np.minimum(counts, int(np.ceil(2 * counts.mean())))
     counts = kept + (counts - kept).sum() // 256 + 1
     results = [
         plain_curve(layer, bbhe_curve(counts)),
@@ -63,7 +63,7 @@ def plain_gamma(fused, gamma):
     rolled = np.clip(fused, 0.12, 0.7)
     rolled += excess[0] / np.hypot(1, excess[0] / 0.12) + excess[1] / np.hypot(1, excess[1] / 0.3)
     black, value, white = (f ** (gamma / f) for f in (0.14, 0.14 + 0.42 * rolled, 0.56))
-    return 0.15 * rolled + 0.85 * (value - black) / (white - black)
+    return 0.3 * rolled + 0.7 * (value - black) / (white - black)
 
 
 def plain_retinex(image, radius, power):
@@ -72,16 +72,16 @@ def plain_retinex(image, radius, power):
 
     layer = to_layer(image).astype(float)
     variance = mean(layer**2) - mean(layer) ** 2
-    keep = variance / (variance + 0.06**2)
+    keep = variance / (variance + 0.12**2)
     light = mean(keep) * layer + mean((1 - keep) * mean(layer))
     reflectance = np.log(layer + 0.5) - np.log(light + 0.5)
     span = 5 * reflectance.std()
     within = np.clip(reflectance / span + 0.5, 0, 1)
     reflectance += span * (plain_fusion(within) - within)
-    light = plain_fusion(light)
+    light = 0.8 * plain_fusion(light)
     wanted = 0.4 * light.mean() + 0.6 * 0.45
     gamma = min(
-        np.arange(0.2, 0.9, 0.0005), key=lambda g: abs(plain_gamma(light.mean(), g) - wanted)
+        np.arange(0.1, 0.9, 0.0005), key=lambda g: abs(plain_gamma(light.mean(), g) - wanted)
     )
     return plain_gamma((light + 0.5) * np.exp(reflectance) ** power - 0.5, gamma)
 

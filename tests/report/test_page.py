@@ -90,7 +90,7 @@ def test_a_chip_hides_its_picture(page):
 
 
 def test_the_table_sorts_both_ways_with_infinity_on_top(page):
-    cells = page.locator("#table tbody td:nth-child(4)")
+    cells = page.locator("#table tbody td:nth-child(5)")
     page.get_by_role("button", name="PSNR").click()
     falling = cells.all_inner_texts()
     assert falling[0] == "∞" and float(falling[1]) > float(falling[2])

@@ -29,8 +29,8 @@ def stills(folder, count):
 
 def test_footage_is_sampled_evenly_with_the_frames_that_lead_up(tmp_path):
     clips = list(sample([stack(tmp_path / "a.npy", 100)], 4))
-    assert [clip.number for clip in clips] == [24, 49, 74, 99]
-    assert [frame.raw[0, 0] for frame in clips[1].frames] == list(range(29, 50))
+    assert [clip.number for clip in clips] == [12, 37, 62, 87]
+    assert [frame.raw[0, 0] for frame in clips[1].frames] == list(range(17, 38))
 
 
 def test_a_folder_is_sampled_evenly(tmp_path):
@@ -49,7 +49,7 @@ def test_files_of_one_name_are_told_apart(tmp_path):
 
 
 def test_an_endless_source_gives_a_frame_in_thirty():
-    assert picked(["demo"], 2) == [("demo", 29), ("demo", 59)]
+    assert picked(["demo"], 2) == [("demo", 15), ("demo", 45)]
 
 
 def test_a_damaged_file_is_left_out_and_named(tmp_path):

@@ -21,7 +21,7 @@ from streamer.jit import kernel
 from streamer.metrics.bdim import tile_scores
 
 CLIP, TILES = 2.0, 8
-CAP = 3.0  # on the counts for the two global curves, in mean counts
+CAP = 2.0  # on the counts for the two global curves, in mean counts
 FILTER_SIDE = 41
 SAMPLES_PER_DEGREE = 128  # of the tiles' scores; the filter then dies away well within its side
 PEAK_CYCLES = 7.89  # a degree: where the eye is most sensitive

@@ -10,14 +10,15 @@ from streamer.enhancers.retinex.fusion import enhance_layer
 from streamer.frame import Image
 from streamer.jit import helper, kernel
 
-EDGE = 0.06  # a local deviation above this is an edge, and stays in the illumination
+EDGE = 0.12  # a local deviation above this is an edge, and stays in the illumination
 FLOOR = 0.5  # the c under both logarithms: thermal black is no absence of light
 REACH = 2.5  # the reflectance is equalised within this many deviations of zero
 LEAST_REACH = 1e-4  # so that rounding errors are not equalised
-GAMMAS = np.geomspace(0.2, 0.9, 16)  # to choose from; the paper's 0.3 leaves mid-grey as it is
+BRIGHTEST_LIGHT = 0.8  # leaves room for the detail of hot areas
+GAMMAS = np.geomspace(0.1, 0.9, 32)  # to choose from; the paper's 0.3 leaves mid-grey as it is
 MID_GREY, PULL = 0.45, 0.6  # the mean brightness goes this share of the way to mid-grey
 STEEP = (0.14, 0.56)  # the part of the adaptive gamma's curve that neither crushes nor washes out
-STRAIGHT = 0.15  # this share bypasses that curve, whose toe would close the shadows
+STRAIGHT = 0.3  # this share bypasses that curve, whose toe would close the shadows
 KNEES = (0.12, 0.7)  # below and above these, the recomposed image rolls off towards 0 and 1
 _TABLE_SPAN = (-1.0, 7.0)
 _TABLE_STEPS = 4096
@@ -36,6 +37,7 @@ def retinex(image: Image, radius: int, power: float) -> Image:
     np.exp(reflectance, out=reflectance)
     result = np.empty_like(image)
     light = enhance_layer(light)
+    light *= BRIGHTEST_LIGHT
     table = _gamma_table(cv2.mean(light)[0], np.iinfo(image.dtype).max)
     _recompose(light.ravel(), reflectance.ravel(), table, result.ravel())
     return result

@@ -65,7 +65,7 @@ function roundTicks(least, most) {
 function boxPlot(column) {
   const labels = report.enhancers.map(({ spec }) => shortened(labelOf(spec)));
   const [width, row] = [320, 20];
-  const left = 12 + 6.4 * Math.max(...labels.map((label) => label.length));
+  const left = 12 + 7 * Math.max(...labels.map((label) => label.length));
   const bottom = row * labels.length;
   const boxes = report.enhancers.map(({ values }) => fiveNumbers(values[column]));
   const all = boxes.flat();
@@ -102,7 +102,7 @@ function boxPlot(column) {
 }
 
 function shortened(label) {
-  return label.length > 20 ? `${label.slice(0, 9)}…${label.slice(-10)}` : label;
+  return label.length > 18 ? `${label.slice(0, 9)}…${label.slice(-8)}` : label;
 }
 
 setUpTable();
