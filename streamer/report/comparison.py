@@ -60,9 +60,9 @@ class Comparison:
         self._offer_to_show(clip, expected)
 
     def mean(self, spec: str, column: str) -> float:
-        """Over the frames for which the metric has a value."""
-        known = [value for value in self.values[spec][column] if not math.isnan(value)]
-        return statistics.fmean(known) if known else math.nan
+        """Of the finite values, if any: one blank frame has an infinite PSNR in every method."""
+        values = self.values[spec][column]
+        return statistics.fmean([value for value in values if math.isfinite(value)] or values)
 
     def best(self, sweep: Sweep) -> str:
         """The first of the sweep's specs with the best mean."""

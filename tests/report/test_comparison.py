@@ -44,3 +44,10 @@ def test_up_to_twelve_frames_from_all_through_get_pictures(count):
     shown = list(compare(["none"], [scene(shape=(12, 12))] * count).shown)
     assert len(shown) == min(count, 12)
     assert np.diff([*shown, count]).max() <= count // 12 + 1
+
+
+def test_a_blank_frame_does_not_decide_the_mean():
+    comparison = compare(["none", "he"], [scene() * 0, scene()])
+    expected = streamer.measure(scene(), streamer.enhance(scene(), "he"))["psnr"]
+    assert comparison.mean("he", "psnr") == expected
+    assert comparison.mean("none", "psnr") == np.inf
