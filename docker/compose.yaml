@@ -3,7 +3,6 @@
 #   STREAMER_TOKEN=... docker compose -f docker/compose.yaml up --build
 #
 # Then open http://127.0.0.1:8080/?token=... For a camera, see the publisher.
-name: thermal-streamer
 
 x-streamer: &streamer
   image: thermal-streamer

@@ -38,7 +38,8 @@ def default_name(location: str) -> str:
     """A stream's name when the user gives none. It never holds a URL's path or password."""
     if "://" in location:
         address = redact_url(location).partition("://")[2].rpartition("@")[2]
-        name = re.split(r"[:/?#]", address)[0] or "feed"
+        name = re.split(r"[:/?#]", address)[0]
+        name = "feed" if name in ("", "0.0.0.0") or name.startswith("[") else name
     else:
         path = Path(location).absolute()
         is_pattern = re.search(r"[*?[]", path.name) and not os.path.exists(path)

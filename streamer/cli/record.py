@@ -144,7 +144,7 @@ class _Follower:
             overdue = self._elapsed() > seconds and self._silences * _POLL_SECONDS >= _LATE_SECONDS
             if ended or overdue or self._stop.is_set():
                 return False
-            self._explain_wait(states, silence)
+            self._explain_wait(states)
             return True
         if self._started is None:
             self._started = time.monotonic()
@@ -182,9 +182,9 @@ class _Follower:
                 break
         return {first, *statuses}.union(*(status.streams for status in statuses.values()))
 
-    def _explain_wait(self, states: set[str], silence: Exception) -> None:
+    def _explain_wait(self, states: set[str]) -> None:
         if not states:
-            reason = str(silence).partition(" s: ")[2]
+            reason = self._subscriber.explain_silence()
         elif states <= {"lost", "stopped", *_OVER}:
             reason = "it has stopped, or cannot be reached"
         else:

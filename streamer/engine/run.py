@@ -7,11 +7,9 @@ import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Self, cast
 
 from streamer.capture import default_name, is_path
-from streamer.engine.local_recording import LocalRecording
 from streamer.engine.pool import Pool, default_workers
 from streamer.engine.settings import SharedSettings, StreamSettings
 from streamer.engine.stream import Stream
@@ -43,14 +41,20 @@ class Run:
             twice = Counter(map(_name_of, streams)).most_common(1)[0][0]
             raise UsageError(f"two streams have the name {twice!r}; rename one")
         self.supervisors: dict[str, Supervisor] = {}
-        self._recordings: list[LocalRecording] = []
         for name, settings in self._settings.items():
             try:
-                self._add(name, settings)
+                self.supervisors[name] = Supervisor(name, settings, alone=len(streams) == 1)
             except StreamerError as error:
                 raise (
                     error if len(streams) == 1 else type(error)(f"stream {name!r}: {error}")
                 ) from None
+            if settings.play.record is None and settings.recording != RecordOptions():
+                log.warning("%s: the recording settings do nothing without --record", name)
+        self._recordings = []
+        if any(settings.play.record is not None for settings in streams):
+            from streamer.engine.local_recording import plan_recordings
+
+            self._recordings = plan_recordings(self._settings)
         self._exits = contextlib.ExitStack()
 
     def check_sources(self) -> None:
@@ -133,24 +137,6 @@ class Run:
 
     def __exit__(self, *exception: object) -> None:
         self._exits.close()
-
-    def _add(self, name: str, settings: StreamSettings) -> None:
-        self.supervisors[name] = Supervisor(name, settings, alone=len(self._settings) == 1)
-        if (record := settings.play.record) is None:
-            if settings.recording != RecordOptions():
-                log.warning("%s: the recording settings do nothing without --record", name)
-            return
-        path = Path(record)
-        if sum(other.play.record == record for other in self._settings.values()) > 1:
-            from streamer.recording.names import stream_path
-
-            path = stream_path(path, name)
-        for other in self._settings.values():
-            if is_path(other.play.source) and Path(other.play.source).resolve() == path.resolve():
-                raise UsageError(f"{path} is also a source; record to another file")
-        self._recordings.append(
-            LocalRecording(name, path, settings.recording, settings.play.overwrite)
-        )
 
 
 def _name_of(settings: StreamSettings) -> str:

@@ -6,18 +6,17 @@ import select
 import threading
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from typing import Any, Self
 
 import zmq
 
 from streamer.errors import StreamerError
 from streamer.frame import Frame
-from streamer.wire import messages, requests
+from streamer.wire import requests
+from streamer.wire.channel import Channel
 from streamer.wire.endpoints import bind, parse_endpoint
 from streamer.wire.keys import Doorkeeper, ServerKeys, check_exposure
-from streamer.wire.messages import Event, MalformedMessage, Status, topic
-from streamer.wire.replay import MAX_FOLLOWERS, ReplayBuffer
+from streamer.wire.messages import MalformedMessage
 from streamer.wire.sockets import has_input, serving_socket
 from streamer.wire.subscriber import Subscriber
 
@@ -27,19 +26,6 @@ STATUS_SECONDS = 0.25
 PATIENCE_SECONDS = 10.0  # for a follower that has gone quiet or makes no progress
 _JOINING_SECONDS = 0.3  # a subscriber that was started first has connected by then
 _LOCAL_ENDPOINT = "inproc://frames"
-_PARTS = ("picture", "jpeg", "raw", "metrics")
-
-
-@dataclass
-class _Channel:
-    """The publisher's side of one stream."""
-
-    name: str
-    replay: ReplayBuffer
-    state: str = "starting"
-    detail: str = ""
-    wanted: tuple[str, ...] = ()
-    waiting: dict[str, requests.Newest] = field(default_factory=dict)
 
 
 class Publisher:
@@ -66,19 +52,25 @@ class Publisher:
         self.describe: Callable[[str], dict[str, Any]] = lambda stream: {}
         self.change: Callable[[str, str | None, str | None], None] | None = None
         self.bad_requests = 0
+        self._started = time.monotonic()
         self._channels = {
-            messages.check_name(name): _Channel(name, ReplayBuffer(replay_bytes))
+            name: Channel(
+                name,
+                run=self.run,
+                started=self._started,
+                replay_bytes=replay_bytes,
+                jpeg_quality=jpeg_quality,
+                send=self._send,
+                describe=self._describe,
+            )
             for name in streams
         }
         self._allow_control = allow_control
         self._local_token = secrets.token_hex(16)
-        self._jpeg_quality = jpeg_quality
-        self._subscriptions: set[bytes] = set()
         self._changing = threading.Lock()
         self._lock = threading.Condition(threading.Lock())
         self._closed = threading.Event()
         self._status_due = 0.0
-        self._started = time.monotonic()
 
         self.context = zmq.Context()
         self.doorkeeper = Doorkeeper(self.context, keys) if keys else None
@@ -104,51 +96,34 @@ class Publisher:
     def publish(self, frame: Frame) -> None:
         """Send a frame, whose pixels must not change afterwards. Never waits for a subscriber."""
         channel = self._channels[frame.stream]
-        payloads = {p: messages.payload_of(p, frame, self._jpeg_quality) for p in channel.wanted}
+        payloads = channel.encode(frame)
         with self._lock:
-            if self._closed.is_set():
-                return
-            seq = channel.replay.add(frame, self._uptime())
-            for part, payload in payloads.items():
-                self._send_part(topic(part, channel.name), part, frame, seq, payload)
-            for request in list(channel.waiting.values()):
-                self._send_newest(channel, request, payloads)
-            self._read_requests()
+            if not self._closed.is_set():
+                channel.publish(frame, payloads)
+                self._read_requests()
 
     def announce(self, frame: Frame, event: str, details: dict[str, Any]) -> None:
         with self._lock:
-            header = Event(
-                stream=frame.stream,
-                run=self.run,
-                uptime=self._uptime(),
-                event=event,
-                index=frame.index,
-                time_ns=frame.time_ns,
-                details=details,
-            )
-            self._send(messages.encode(topic("event", frame.stream), header))
+            self._channels[frame.stream].announce(frame, event, details)
 
     def set_state(self, stream: str, state: str, detail: str = "") -> None:
         with self._lock:
-            channel = self._channels[stream]
-            if (channel.state, channel.detail) != (state, detail):
-                channel.state, channel.detail = state, detail
-                self._send_status(channel, topic("status", stream))
+            self._channels[stream].set_state(state, detail)
 
     def wait_for_followers(self, stream: str, stop: threading.Event) -> None:
         """Hold back a source that can wait, so that `mode="all"` subscribers miss nothing."""
         replay = self._channels[stream].replay
         with self._lock:
-            while replay.is_far_ahead(self._uptime() - PATIENCE_SECONDS) and not stop.is_set():
+            while replay.is_far_ahead(time.monotonic() - PATIENCE_SECONDS) and not stop.is_set():
                 self._lock.wait(0.05)
 
     def linger(self, stop: threading.Event, after_stop: float = 0.5) -> None:
         """Serve on until the followers have everything; once `stop` is set, only briefly."""
-        time.sleep(max(_JOINING_SECONDS - self._uptime(), 0.02))
+        time.sleep(max(self._started + _JOINING_SECONDS - time.monotonic(), 0.02))
         deadline, positions = 0.0, None
         with self._lock:
             while after_stop > 0:
-                now = self._uptime()
+                now = time.monotonic()
                 latest = [c.replay.slowest(now - PATIENCE_SECONDS) for c in self._channels.values()]
                 if latest != positions:
                     deadline, positions = now + PATIENCE_SECONDS, latest
@@ -156,7 +131,7 @@ class Publisher:
                     return
                 self._lock.wait(0.02)
                 if stop.is_set():
-                    after_stop -= self._uptime() - now
+                    after_stop -= time.monotonic() - now
 
     def close(self) -> None:
         """Close local subscribers first."""
@@ -183,9 +158,6 @@ class Publisher:
         ending.start()
         ending.join(0.4)
 
-    def _uptime(self) -> float:
-        return time.monotonic() - self._started
-
     def _serve(self, signal: int) -> None:
         busy = False
         while True:
@@ -194,7 +166,7 @@ class Publisher:
             with self._lock:
                 if self._closed.is_set():
                     return
-                if self._uptime() >= self._status_due:
+                if time.monotonic() >= self._status_due:
                     self._send_statuses()
                 busy = self._read_requests()
 
@@ -216,44 +188,33 @@ class Publisher:
                 if self.bad_requests == 1:
                     log.warning("dropped a message from a subscriber: %s", error)
                 continue
-            if request.run == self.run and request.stream in self._channels:
-                self._answer(self._channels[request.stream], request)
+            if request.run != self.run or request.stream not in self._channels:
+                continue
+            if isinstance(request, requests.Change):
+                self._start_change(self._channels[request.stream], request)
+            else:
+                self._channels[request.stream].answer(request)
+                self._lock.notify_all()
         return True
 
     def _note_subscription(self, prefix: bytes, joined: bool) -> None:
         if joined and prefix.startswith((b"status/", b"reply/")):
             self._send_statuses()
         for channel in self._channels.values():
-            topics = {part: topic(part, channel.name) for part in _PARTS}
-            if any(name.startswith(prefix) for name in topics.values()):
-                (self._subscriptions.add if joined else self._subscriptions.discard)(prefix)
-                prefixes = tuple(self._subscriptions)
-                channel.wanted = tuple(p for p, name in topics.items() if name.startswith(prefixes))
+            channel.note_subscription(prefix, joined)
 
-    def _answer(self, channel: _Channel, request: requests.Request) -> None:
-        if isinstance(request, requests.Follow):
-            channel.replay.follow(request.client, request.next, self._uptime())
-            self._lock.notify_all()
-        elif isinstance(request, requests.Leave):
-            channel.replay.leave(request.client)
-            self._lock.notify_all()
-        elif isinstance(request, requests.Replay):
-            for seq in request.seqs:
-                self._reply_with_frame(channel, request, seq, {})
-            self._conclude(channel, request)
-        elif isinstance(request, requests.Newest):
-            self._send_newest(channel, request, {})
-        elif isinstance(request, requests.Change):
-            local = secrets.compare_digest(request.token.encode(), self._local_token.encode())
-            if self.change is None or not (self._allow_control or local):
-                self._conclude(channel, request, "remote control is off; see --allow-control")
-            elif not self._changing.acquire(blocking=False):
-                self._conclude(channel, request, "another change is under way; try again")
-            else:
-                arguments = (channel, request)
-                threading.Thread(target=self._apply_change, args=arguments, daemon=True).start()
+    def _start_change(self, channel: Channel, request: requests.Change) -> None:
+        local = secrets.compare_digest(request.token.encode(), self._local_token.encode())
+        if self.change is None or not (self._allow_control or local):
+            channel.send_status(request, "remote control is off; see --allow-control")
+        elif not self._changing.acquire(blocking=False):
+            channel.send_status(request, "another change is under way; try again")
+        else:
+            threading.Thread(
+                target=self._apply_change, args=(channel, request), daemon=True
+            ).start()
 
-    def _apply_change(self, channel: _Channel, request: requests.Change) -> None:
+    def _apply_change(self, channel: Channel, request: requests.Change) -> None:
         assert self.change is not None
         refusal = None
         try:
@@ -265,66 +226,19 @@ class Publisher:
             refusal = "the change failed; see the publisher's log"
         self._changing.release()
         with self._lock:
-            self._conclude(channel, request, refusal)
-
-    def _send_newest(
-        self, channel: _Channel, request: requests.Newest, payloads: dict[str, Any]
-    ) -> None:
-        if request.next < channel.replay.published:
-            channel.waiting.pop(request.client, None)
-            self._reply_with_frame(channel, request, channel.replay.published - 1, payloads)
-        elif len(channel.waiting) < MAX_FOLLOWERS:
-            channel.waiting[request.client] = request
-
-    def _reply_with_frame(
-        self,
-        channel: _Channel,
-        request: requests.Replay | requests.Newest,
-        seq: int,
-        payloads: dict[str, Any],
-    ) -> None:
-        if (frame := channel.replay.get(seq)) is None:
-            return
-        for part in request.parts:
-            if part not in payloads:
-                payloads[part] = messages.payload_of(part, frame, self._jpeg_quality)
-            self._send_part(topic("reply", request.client), part, frame, seq, payloads[part])
-
-    def _conclude(
-        self, channel: _Channel, request: requests.Request, error: str | None = None
-    ) -> None:
-        self._send_status(channel, topic("reply", request.client), answers=request.id, error=error)
+            channel.send_status(request, refusal)
 
     def _send_statuses(self) -> None:
-        self._status_due = self._uptime() + STATUS_SECONDS
+        self._status_due = time.monotonic() + STATUS_SECONDS
         for channel in self._channels.values():
-            self._send_status(channel, topic("status", channel.name))
+            channel.send_status()
 
-    def _send_status(self, channel: _Channel, to: bytes, **answer: Any) -> None:
-        newest = channel.replay.get(channel.replay.published - 1)
-        status = Status(
-            stream=channel.name,
-            run=self.run,
-            uptime=self._uptime(),
-            state=channel.state,
-            detail=channel.detail,
-            published=channel.replay.published,
-            oldest=channel.replay.oldest,
-            last_index=newest.index if newest else -1,
-            controllable=self._allow_control and self.change is not None,
-            streams=list(self._channels),
-            **self.describe(channel.name),
-            **answer,
-        )
+    def _describe(self, stream: str) -> dict[str, Any]:
+        fields = self.describe(stream)
         if self.bad_requests:
-            status.faults = {**status.faults, "bad_requests": self.bad_requests}
-        self._send(messages.encode(to, status))
-
-    def _send_part(self, to: bytes, part: str, frame: Frame, seq: int, payload: Any) -> None:
-        stamp = self._uptime()
-        self._send(
-            messages.encode_part(to, part, frame, payload, run=self.run, seq=seq, uptime=stamp)
-        )
+            fields["faults"] = {**fields.get("faults", {}), "bad_requests": self.bad_requests}
+        controllable = self._allow_control and self.change is not None
+        return fields | {"controllable": controllable, "streams": list(self._channels)}
 
     def _send(self, data: bytes) -> None:
         if not self._closed.is_set():

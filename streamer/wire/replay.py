@@ -69,7 +69,7 @@ class ReplayBuffer:
     def _trim(self, now: float) -> None:
         for client in [c for c, f in self._followers.items() if now - f.heard > FORGET_SECONDS]:
             del self._followers[client]
-        needed = self.slowest(-FORGET_SECONDS)
+        needed = self.slowest(now - FORGET_SECONDS)
         while len(self._kept) > 1:
             if needed is not None and self.oldest >= needed:
                 keep = self._size <= self._budget
