@@ -28,7 +28,7 @@ def test_equals_the_reference(image, scales, weight, inner, outer):
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
-@pytest.mark.parametrize("width", [355, 356, 357, 712, 713, 1501])
+@pytest.mark.parametrize("width", [323, 324, 325, 648, 649, 1501])
 def test_strips_meet_without_a_seam(width, dtype):
     image = textured("spikes", (70, width), dtype)
     assert_same(enhance(image, "tophat"), reference.tophat(image))
@@ -42,6 +42,15 @@ def test_every_length_of_window(inner, dtype):
         hats = reference.top_hats(image, 1, inner, outer)
         for actual, (expected,) in zip(tophat_detail(image, 1, inner, outer), hats, strict=True):
             assert_same(actual, expected.astype(dtype))
+
+
+@pytest.mark.parametrize("inner", [1, 3, 5])
+@pytest.mark.parametrize("scales", [4, 3, 2, 1])
+def test_few_scales_leave_nothing_for_the_next_frame(scales, inner):
+    params = {"scales": scales, "weight": 1, "inner": inner, "outer": 3}
+    for texture in ("noise", "spikes"):
+        image = textured(texture, (50, 70), np.uint8)
+        assert_same(enhance(image, "tophat", **params), reference.tophat(image, **params))
 
 
 @pytest.mark.parametrize("dtype", DTYPES)

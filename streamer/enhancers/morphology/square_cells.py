@@ -41,8 +41,8 @@ def mirror(
 
 
 @vector_code
-def pack(code: Code, memory: Pointer, row: Value, line: Value, ring: Value, cells: Value) -> None:
-    """Fill a row of the input ring from a plain line, and clear its sums."""
+def pack(code: Code, memory: Pointer, row: Value, line: Value, cells: Value) -> None:
+    """Fill a row of the input ring from a plain line."""
     cell = cell_items(code)
     count = code.lanes // cell
     with code.loop(0, cells, count) as x:
@@ -51,8 +51,6 @@ def pack(code: Code, memory: Pointer, row: Value, line: Value, ring: Value, cell
             pixels |= memory.vector(line + x + ROW_CELLS, count).resized(32) << 16
         pairs = pixels.viewed(2 * code.bits)
         memory[row + x * cell] = (pairs | ~pairs << code.bits).viewed(code.bits)
-        for total in (1, 2):
-            memory[row + ring * (total * row_items(code)) + x * cell] = code.pixels(0)
 
 
 def _sides(code: Code, cells: Value) -> tuple[Value, Value]:

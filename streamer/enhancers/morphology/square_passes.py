@@ -81,7 +81,7 @@ def erode_and_dilate_columns(
 def _row_pass(
     code: Code,
     rows: list[tuple[Pointer, Pointer, Pointer]],
-    window: Value,
+    step: Pointer,
     cells: Value,
     run: int,
     tapped: bool,
@@ -94,7 +94,8 @@ def _row_pass(
     cell = cell_items(code)
     dilated, images, sums = zip(*rows, strict=True)
     lines = [line + (run - 1) * cell for line in dilated]
-    last_run = (window - run) * cell
+    last_run, action = (step.item(plan.REACH) + 1 - run) * cell, step.item(plan.ACTION)
+    to_other_sum = step.item(plan.SUM) * row_items(code)
     shifts = [cell << power for power in range(run.bit_length() - 1)]
     carried = [[Variable(code.pixels(0)) for _ in rows] for _ in shifts]
 
@@ -110,8 +111,17 @@ def _row_pass(
                 before.set(maximum.get())
                 maximum.set(maximum.get().max(earlier))
         hats = [row[x].minus(maximum.get()) for row, maximum in zip(images, opened, strict=True)]
-        for total, hat in zip(sums, hats, strict=True):
-            total[x] = total[x].plus(hat)
+        with code.when(action.equals(plan.ADD)):
+            for total, hat in zip(sums, hats, strict=True):
+                total[x] = total[x].plus(hat)
+        with code.when(action.equals(plan.START)):
+            for total, hat in zip(sums, hats, strict=True):
+                total[x] = hat
+        with code.when(action.equals(plan.START_LESS_FIRST)):
+            for total, hat in zip(sums, hats, strict=True):
+                first = total[x + to_other_sum]
+                total[x] = hat - first
+                total[x + to_other_sum] = first.plus(first)  # the two sums still add up to all
 
 
 @vector_code
@@ -141,12 +151,4 @@ def dilate_rows_and_sum(
     variants = [(run, False, window.clip(run, 2 * run - 1)) for run in _RUNS]
     for run, tapped, fitting in [*variants, (LEAD, True, window.max(2 * LEAD))]:
         with code.when(window.equals(fitting)), code.loop(0, BLOCK, together) as y:
-            _row_pass(code, [row(y + dy) for dy in range(together)], window, cells, run, tapped)
-
-    with code.when(step.item(plan.DROPS_FIRST).equals(1)), code.loop(0, BLOCK) as y:
-        differences = slot(y) + ring * stride
-        others = differences + ring * stride
-        with code.loop(LEAD * cell, (cells + LEAD) * cell, code.lanes) as x:
-            first_hat = others[x]
-            differences[x] = differences[x] - first_hat
-            others[x] = first_hat.plus(first_hat)
+            _row_pass(code, [row(y + dy) for dy in range(together)], step, cells, run, tapped)

@@ -19,8 +19,8 @@ BLOCK = 8  # rows that move through the stages together
 PAIRS = BLOCK // 2  # rings have even lengths, so the two rows of a pair are always neighbours
 CELL_BYTES = 4
 # Wider images are cut into strips, so that the rings stay in the cache. This is an odd number of
-# cache lines, and holds 320 pixels with the margins of up to 17 default scales.
-ROW_CELLS = 400
+# cache lines, and holds 320 pixels with the default margins.
+ROW_CELLS = 368
 LEAD = 16  # cells before a strip's own in a row of sums, where a row dilation gets under way
 MAX_MARGIN = 160  # leaves a strip some pixels of its own
 SHORT_REACH = BLOCK  # dilations that reach back further use running maxima
@@ -30,13 +30,16 @@ LINES = 0  # plain pixels on their way in or out; also a guard for reads left of
 DILATED = LINES + BLOCK
 INPUT = DILATED + BLOCK  # three rings: the input, and two sums of top-hats
 
+# A top-hat is added to a sum, or starts it, or starts it less the first top-hat.
+ADD, START, START_LESS_FIRST = range(3)
+
 # The columns of a step, which is one stage's work on one block.
 (
     FROM_INPUT,
     REACH,  # the dilation's side less one
     LAG,  # rows by which the top-hat trails the input; 0 if the stage completes no scale
     SUM,  # rows from the input to the sum that takes this top-hat
-    DROPS_FIRST,  # whether to move the first top-hat out of the sum of differences afterwards
+    ACTION,  # on that sum
     BLOCK_MAXIMUM,  # row for the maximum of this block
     HISTORY_COUNT,
     SOURCE,  # pairs to erode, from the one before this block
@@ -68,6 +71,7 @@ def plan_for(height: int, scales: int, inner: int, outer: int) -> Plan:
     def rows(start: int, length: int, offsets: range) -> Any:
         return start + (first_rows + np.array(offsets, int)) % length
 
+    started: set[int] = set()
     source, free = (INPUT, ring), INPUT + 3 * ring
     for side, step in zip(sides, steps.swapaxes(0, 1), strict=True):
         scale = (side - inner) // 2 + 1
@@ -95,6 +99,8 @@ def plan_for(height: int, scales: int, inner: int, outer: int) -> Plan:
             total = ring if scale > 1 and (scales - scale) % 2 == 0 else 2 * ring
             step[:, LAG] = (side - 1 + reach) // 2
             step[:, SUM] = total
-            step[:, DROPS_FIRST] = scale == 2 and total == ring
+            less_first = scale == 2 and started == {2 * ring}
+            step[:, ACTION] = ADD if total in started else START_LESS_FIRST if less_first else START
+            started.add(total)
         source = target
     return Plan(steps, margin, ring, free + 1)

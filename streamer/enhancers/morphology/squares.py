@@ -57,7 +57,8 @@ def _run(image: Image, scales: int, inner: int, outer: int, weight: int, *result
     height, width = image.shape
     plan = plan_for(height, scales, inner, outer)
     cell = CELL_BYTES // image.itemsize
-    memory = scratch("squares", plan.rows * ROW_CELLS * cell, image.dtype)
+    # With very few scales one sum is never written, and relies on the zeros of its own layout.
+    memory = scratch(("squares", scales, inner, outer), plan.rows * ROW_CELLS * cell, image.dtype)
     abreast = cell // 2  # strips that share the cells
     widest = ROW_CELLS - plan.margin - max(plan.margin, LEAD)
     strips = abreast * math.ceil(width / (abreast * widest))
@@ -102,7 +103,7 @@ def _sweep(
                     to += ROW_CELLS
             for y in range(BLOCK):
                 to = (INPUT + ((top + y) & (ring - 1))) * stride
-                cells.pack(memory, to, lines + y * stride, ring, strip + margin + max(margin, LEAD))
+                cells.pack(memory, to, lines + y * stride, strip + margin + max(margin, LEAD))
 
             for stage in range(stages):
                 at, lag = (block * stages + stage) * step_size, steps[block, stage, LAG]
