@@ -1,11 +1,11 @@
 """The engine, driven by a user's own capture loop."""
 
 import contextlib
-import copy
 import os
 import threading
 import time
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from typing import Any, Self
 
 import numpy as np
@@ -90,18 +90,23 @@ class Pipeline:
         return self._stream.dropped
 
     def push(
-        self, raw: Image | Frame, *, time_ns: int | None = None, meta: dict[str, Any] | None = None
+        self,
+        raw: Image | Frame,
+        *,
+        time_ns: int | None = None,
+        meta: dict[str, Any] | None = None,
+        copy: bool = True,
     ) -> None:
-        """Add a 2-D uint8 or uint16 array, which is copied, or a frame from `open_source`.
+        """Add a 2-D uint8 or uint16 array, or a frame from `open_source`.
 
         Gain is smoothed by `time_ns`. Without it a live pipeline uses the clock, and any other
-        assumes 30 Hz.
+        assumes 30 Hz. `copy=False` is quicker, if you will never write to the array again.
         """
         given = raw if isinstance(raw, Frame) else Frame(raw=raw, index=self._pushed)
         frame = Frame(
             index=given.index,
             time_ns=int(time_ns or given.time_ns),
-            raw=np.array(as_image(given.raw, "a frame")),
+            raw=np.array(as_image(given.raw, "a frame"), copy=copy or None),
             meta={**given.meta, **(meta or {})},
             calibration=self._calibration or given.calibration,
         )
@@ -172,4 +177,4 @@ def _chain_of(function: Callable[[Image], Image]) -> Chain:
 
 def _guarded(on_frame: Callable[[Frame], object], shares_pixels: bool) -> Callable[[Frame], object]:
     """The replay buffer keeps published frames, so the user must get a copy to draw on."""
-    return (lambda frame: on_frame(copy.deepcopy(frame))) if shares_pixels else on_frame
+    return (lambda frame: on_frame(deepcopy(frame))) if shares_pixels else on_frame

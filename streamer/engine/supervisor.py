@@ -93,7 +93,11 @@ class Supervisor:
         log.info("%s: now %s, range %s", self.name, self.processor.spec, self.processor.range)
 
     def _kernels(self, settings: PictureSettings) -> tuple[Any, ...]:
-        return self._dtype, *(step.name for step in parse_spec(settings.enhancer))
+        """Whole numbers, such as scales, can choose other kernels; weights cannot."""
+        return self._dtype, *(
+            (step.name, *(v for v in msgspec.structs.astuple(step.params) if isinstance(v, int)))
+            for step in parse_spec(settings.enhancer)
+        )
 
     def _warm_up(self, settings: PictureSettings) -> None:
         if self._kernels(settings) not in self._warm:

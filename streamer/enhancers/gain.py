@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from streamer.enhancers.moment import Moment
 from streamer.enhancers.survey import Survey
 from streamer.frame import Image
-from streamer.jit import kernel
+from streamer.jit import brief_kernel, kernel
 
 TAIL = 0.005  # the share of pixels that may clip at each end
 NARROWEST = 64  # the range in noise deviations, so that noise spans 4 grey levels at most
@@ -46,7 +46,9 @@ class Stretch:
         return result
 
     def tone(self, values: NDArray[Any]) -> NDArray[Any]:
-        return np.minimum(np.maximum((values - self.low) * self._slope(), 0), 255)
+        levels = values.astype(np.float32)
+        _tone(levels, np.float32(self.low), self._slope())
+        return levels
 
     def seen_from(self, earlier: "Stretch") -> tuple[float, float]:
         """The factor and shift that turn the grey levels of `earlier` into these."""
@@ -86,6 +88,12 @@ def _blend(
     span = 1 / (old_slope + new_slope)
     low = (old_slope * old[0] + new_slope * new[0]) * span
     return low, low + span
+
+
+@brief_kernel
+def _tone(levels: NDArray[np.float32], low: np.float32, slope: np.float32) -> None:
+    for i in range(levels.size):
+        levels[i] = min(max((levels[i] - low) * slope, 0), 255)
 
 
 @kernel

@@ -6,7 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.enhancers.moment import Moment
-from streamer.enhancers.survey import Survey, quiet_deviation, sorted_sizes
+from streamer.enhancers.ranking import quiet_deviation, sort_start, workspace
+from streamer.enhancers.survey import Survey
+from streamer.frame import Image
+from streamer.jit import brief_kernel
 
 USUAL_INTERVAL = 1 / 30  # seconds; stands in when the clock stalls or runs backwards
 LONGEST_INTERVAL = 2.0
@@ -39,15 +42,14 @@ class SceneWatch:
             return Moment(elapsed=self._interval, locked=locked)
         if shutter:
             return Moment(elapsed=self._interval, fresh=False, held=True, locked=locked)
-        changes = sorted_sizes(seen.grid[::3] - self._grid[::3])
+        widespread, quiet = _changes(self._grid, seen.grid, workspace(seen.grid.size))
         self._grid = seen.grid
-        widespread = float(changes[changes.size * 2 // 5])
         spread = seen.quantile(0.75) - seen.quantile(0.25)
         movement = max(widespread - MOVING_OVER_NOISE * seen.noise, 0) / max(spread, seen.noise)
         return Moment(
             elapsed=self._interval,
             fresh=self._is_cut(widespread, spread, seen.noise),
-            change=quiet_deviation(changes) / math.sqrt(2),
+            change=quiet / math.sqrt(2),
             haste=min(1 + 2 * movement / self._interval, MOST_HASTE),
             locked=locked,
         )
@@ -63,3 +65,15 @@ class SceneWatch:
         self._usual_change += (0.2 if change > usual else 0.1) * (min(change, spread) - usual)
         unusual = min(CUT_OVER_USUAL * usual, UNRELATED * spread)
         return change > max(CUT_OVER_SPREAD * spread, CUT_OVER_NOISE * noise, unusual)
+
+
+@brief_kernel
+def _changes(old: Image, new: Image, work: Image) -> tuple[float, float]:
+    """The change that three samples in five exceed, and the deviation of the quiet ones."""
+    count = 0
+    for row in range(0, new.shape[0], 3):
+        for column in range(new.shape[1]):
+            work[count] = int(min(abs(new[row, column] - old[row, column]), 65535))
+            count += 1
+    sort_start(work, count)
+    return float(work[count * 2 // 5]), quiet_deviation(work, count)

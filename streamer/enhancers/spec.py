@@ -1,5 +1,6 @@
 """Enhancer specs: `name[:key=value,...]`, chained with `+`."""
 
+import functools
 import math
 import re
 from typing import Any, NamedTuple, TypeAlias
@@ -65,6 +66,7 @@ def describe_methods() -> list[dict[str, Any]]:
     ]
 
 
+@functools.cache
 def _describe_params(params: type[Params]) -> list[dict[str, Any]]:
     described = []
     for field in msgspec.structs.fields(params):
@@ -77,6 +79,7 @@ def _describe_params(params: type[Params]) -> list[dict[str, Any]]:
                 "default": field.default,
                 "minimum": schema.get("minimum"),
                 "maximum": schema.get("maximum"),
+                "step": schema.get("step"),
                 "description": schema.get("description", ""),
             }
         )

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from streamer.enhancers.ranking import quiet_deviation, sort_start, workspace
 from streamer.frame import Image
+from streamer.jit import brief_kernel, helper
 
 SAMPLES = 4096
 LEAST_NOISE = 0.4  # counts; about what rounding alone leaves
-_QUIET_SHARE = 0.6  # of the samples; the rest may lie on edges
-_QUIET_MEAN = 0.3965  # mean |x| of that share of a standard normal distribution
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,7 +25,7 @@ class Survey:
 
     def contrast(self) -> float:
         """The typical step from one sample to the next."""
-        steps = sorted_sizes(np.diff(self.grid[::3]))
+        steps = np.sort(np.abs(np.diff(self.grid[::3])).astype(np.uint16), None, kind="stable")
         # The mean of the middle half, since a median of whole numbers would jump.
         middle = steps[steps.size // 4 : steps.size - steps.size // 4]
         return float(middle.sum()) / max(middle.size, 1)
@@ -34,37 +34,46 @@ class Survey:
 def survey(image: Image) -> Survey:
     height, width = image.shape
     step = max(1, round(math.sqrt(image.size / SAMPLES)))
-    grid = image[min(step, height) // 2 :: step, min(step, width) // 2 :: step].copy()
-    ranked = np.sort(grid, axis=None, kind="stable")  # a radix sort, for 16 bits or fewer
-    noise = max(_noise(image, 2 * step - 1), LEAST_NOISE * _quantum(ranked))
-    return Survey(grid.astype(np.float32), ranked.astype(np.float32), noise)
+    top, left = min(step, height) // 2, min(step, width) // 2
+    grid = np.empty((len(range(top, height, step)), len(range(left, width, step))), np.float32)
+    ranked = np.empty(grid.size, np.float32)
+    work = workspace((grid.shape[0] + 1) * (grid.shape[1] + 1))
+    return Survey(grid, ranked, _sample(image, top, left, step, grid, ranked, work))
 
 
-def _quantum(ranked: Image) -> int:
+@brief_kernel
+def _sample(
+    image: Image, top: int, left: int, step: int, grid: Image, ranked: Image, work: Image
+) -> float:
+    """Fills `grid` and `ranked`, and returns the noise."""
+    rows, columns = grid.shape
+    for row in range(rows):
+        for column in range(columns):
+            value = image[top + row * step, left + column * step]
+            grid[row, column] = work[row * columns + column] = value
+    sort_start(work, ranked.size)
+    for i in range(ranked.size):
+        ranked[i] = work[i]
+    least = LEAST_NOISE * _quantum(work, ranked.size)
+
+    # From the corners of 3×3 squares, in a sum that cancels slopes, rows and columns.
+    count = 0
+    for y in range(0, image.shape[0] - 2, 2 * step - 1):
+        for x in range(0, image.shape[1] - 2, 2 * step - 1):
+            upper = np.int64(image[y, x]) - np.int64(image[y, x + 2])
+            lower = np.int64(image[y + 2, x]) - np.int64(image[y + 2, x + 2])
+            work[count] = min(abs(upper - lower), 65535)
+            count += 1
+    sort_start(work, count)
+    return max(quiet_deviation(work, count) / 2, least)
+
+
+@helper
+def _quantum(ranked: Image, count: int) -> int:
     """The step between values, which is above 1 where fewer bits were scaled up to 16."""
-    gaps = ranked[1:] - ranked[:-1]
-    if np.count_nonzero(gaps) < 32 or ranked.size < 1024:  # too few to tell
-        return 1
-    return min(int((gaps - 1).min()) + 1, 257)  # a gap of 0 wraps round to the largest
-
-
-def sorted_sizes(differences: NDArray[np.float32]) -> Image:
-    sizes = np.minimum(np.abs(differences), 65535).astype(np.uint16)
-    return np.sort(sizes, axis=None, kind="stable")
-
-
-def _noise(image: Image, step: int) -> float:
-    """From the corners of 3×3 squares, in a sum that cancels slopes, rows and columns."""
-    if min(image.shape) < 3:
-        return 0.0
-    twist = image[:-2:step, :-2:step].astype(np.float32)
-    twist -= image[:-2:step, 2::step]
-    twist -= image[2::step, :-2:step]
-    twist += image[2::step, 2::step]
-    return quiet_deviation(sorted_sizes(twist)) / 2
-
-
-def quiet_deviation(sizes: Image) -> float:
-    """The deviation of noise from its sorted absolute values, of which the larger may be signal."""
-    quiet = sizes[: math.ceil(_QUIET_SHARE * sizes.size)]
-    return float(quiet.sum()) / quiet.size / _QUIET_MEAN
+    gaps, smallest = 0, 257
+    for i in range(1, count):
+        if ranked[i] != ranked[i - 1]:
+            gaps += 1
+            smallest = min(smallest, int(ranked[i]) - int(ranked[i - 1]))
+    return smallest if gaps >= 32 and count >= 1024 else 1  # or there are too few to tell

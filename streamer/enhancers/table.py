@@ -1,5 +1,6 @@
 """Every enhancer. A new one is a module that defines a `Method`, and a line here."""
 
+import functools
 import pkgutil
 
 from streamer.enhancers.method import Method
@@ -24,6 +25,7 @@ METHODS = {
 }
 
 
+@functools.cache
 def find_method(name: str) -> Method:
     if name not in METHODS:
         raise UsageError(f"unknown enhancer '{name}'; {suggest(name, METHODS)}")

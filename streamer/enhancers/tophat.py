@@ -5,12 +5,12 @@ from typing import Annotated
 from msgspec import Meta
 
 from streamer.enhancers.method import Method, Params
-from streamer.enhancers.morphology import tophat_enhance
+from streamer.enhancers.morphology.squares import tophat_enhance
 from streamer.frame import Image
 
 
 def _odd_side(description: str) -> Meta:
-    return Meta(ge=1, le=99, description=description, extra={"step": 2})
+    return Meta(ge=1, le=99, description=description, extra_json_schema={"step": 2})
 
 
 class TophatParams(Params, frozen=True, kw_only=True):

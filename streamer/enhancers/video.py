@@ -16,6 +16,7 @@ from streamer.enhancers.scene import SceneWatch
 from streamer.enhancers.spec import Chain, Step
 from streamer.enhancers.survey import Survey, survey
 from streamer.frame import Image, as_image
+from streamer.jit import brief_kernel
 
 
 @dataclass(frozen=True, slots=True)
@@ -145,12 +146,21 @@ class VideoEnhancer:
     def _flicker(self, plans: list[Plan], seen: Survey, moment: Moment) -> float:
         """By how many grey levels the last frame would change if it were shown like this one."""
         values = seen.ranked[seen.ranked.size // 512 :: seen.ranked.size // 256 + 1]
-        earlier, shown = self._shown or (values[:0], values[:0])
+        earlier, shown = self._shown or (values[:0], np.empty(0, np.float32))
         levels = np.concatenate((earlier, values))
         for plan in plans:
             levels = plan.tone(levels).astype(np.float32, copy=False)
         self._shown = values, levels[earlier.size :]
-        return float(np.abs(levels[: earlier.size] - shown).sum()) / max(earlier.size, 1)
+        return _mean_distance(levels, shown.astype(np.float32, copy=False))
+
+
+@brief_kernel
+def _mean_distance(levels: NDArray[np.float32], shown: NDArray[np.float32]) -> float:
+    """Over as many values as were shown."""
+    total = 0.0
+    for i in range(shown.size):
+        total += abs(levels[i] - shown[i])
+    return total / max(shown.size, 1)
 
 
 def _apply(step: Step, image: Image) -> Image:

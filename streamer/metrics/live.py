@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.frame import Image
-from streamer.jit import kernel
-from streamer.metrics.histogram import histogram
+from streamer.jit import helper, kernel
+from streamer.metrics.histogram import count_levels, new_tables
 
 LIVE = ("entropy", "sd", "psnr", "ambe", "fuzziness", "mean_gradient")
 EXACT_ROWS = 128  # float32 holds the sum of this many squared 8-bit differences exactly
@@ -17,21 +17,19 @@ EXACT_ROWS = 128  # float32 holds the sum of this many squared 8-bit differences
 
 def live_metrics(before: Image, after: Image) -> dict[str, float]:
     """Unchecked: both images are contiguous, and alike in shape and type."""
-    counts = histogram(after)
-    top = counts.size - 1
-    shares = counts / after.size
-    levels = np.arange(counts.size)
-    mean = float(shares @ levels)
-    used = shares[counts > 0]
+    top = 256**after.itemsize - 1
     columns = np.zeros((3, after.shape[1]), np.float32 if after.itemsize == 1 else np.float64)
-    shift, error, gradient = _compare(before, after, columns)
+    counts = np.zeros(top + 1, np.int64)
+    shift, error, gradient, entropy, variance, fuzziness = _measure(
+        before, after, after.ravel(), columns, new_tables(), counts, _fuzziness_of_levels(top)
+    )
     inner = (after.shape[0] - 1) * (after.shape[1] - 1)
     return {
-        "entropy": abs(float(used @ np.log2(used))),
-        "sd": math.sqrt(shares @ (levels - mean) ** 2),
+        "entropy": entropy,
+        "sd": math.sqrt(variance),
         "psnr": 10 * math.log10(top * top * after.size / error) if error else math.inf,
         "ambe": abs(shift) / after.size,
-        "fuzziness": float(shares @ _fuzziness_of_levels(top)),
+        "fuzziness": fuzziness,
         "mean_gradient": gradient / math.sqrt(2) / inner if inner else 0.0,
     }
 
@@ -43,6 +41,28 @@ def _fuzziness_of_levels(top: int) -> NDArray[np.float64]:
 
 
 @kernel
+def _measure(
+    before: Image, after: Image, pixels: Image, columns: NDArray[Any], tables: NDArray[Any],
+    counts: NDArray[Any], fuzziness_of: NDArray[Any],
+) -> tuple[float, float, float, float, float, float]:  # fmt: skip
+    """All in one call, since each one lets go of the GIL and must wait to get it back."""
+    shift, error, gradient = _compare(before, after, columns)
+    count_levels(pixels, tables, counts)
+    total = 0
+    for level in range(counts.size):
+        total += level * counts[level]
+    mean = total / pixels.size
+    entropy = variance = fuzziness = 0.0
+    for level in range(counts.size):
+        if counts[level]:
+            share = counts[level] / pixels.size
+            entropy -= share * math.log2(share)
+            variance += share * (level - mean) * (level - mean)
+            fuzziness += share * fuzziness_of[level]
+    return shift, error, gradient, entropy, variance, fuzziness
+
+
+@helper
 def _compare(before: Image, after: Image, columns: NDArray[Any]) -> tuple[float, float, float]:
     """Sums of the difference, of its square, and of the gradient's length.
 

@@ -24,7 +24,7 @@ LOWER_IS_BETTER = frozenset({"ambe", "fuzziness", "piqe", "brisque"})
 _LIBRARIES = {
     # With its dependencies, pypiqe would install a second OpenCV over the headless one.
     "piqe": ("pypiqe", "--no-deps pypiqe"),
-    "brisque": ("brisque", "'thermal-streamer[quality]'"),
+    "brisque": ("brisque", "'brisque>=0.2,<0.3'"),
 }
 
 

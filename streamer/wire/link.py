@@ -115,7 +115,7 @@ class Link:
             while self._monitor.poll(0):
                 self.watch.note(recv_monitor_message(self._monitor)["event"])
         if self._socket in ready:
-            for _ in range(32):
+            for _ in range(256):
                 yield self._socket.recv(copy=False).buffer
                 if not has_input(self._socket):
                     return

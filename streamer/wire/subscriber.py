@@ -26,13 +26,16 @@ from streamer.wire.tracks import Gap, Parts
 log = logging.getLogger(__name__)
 
 _MODES = ("latest", "all")
+_WAIT_MS = 20
+_DRAIN_SECONDS = 0.01
 _CHANGE_IDS = 2**32  # above those of replays
 
 
 class Subscriber:
     """An iterator of frames; `streamer.subscribe` describes it.
 
-    A thread keeps the connection drained, so that nothing grows old while the consumer is busy.
+    A waiting consumer reads the socket itself, which saves a hand-over. While it is busy, a thread
+    keeps the connection drained, so that nothing grows old.
     """
 
     def __init__(
@@ -72,8 +75,9 @@ class Subscriber:
         self._open_gaps: dict[str, Gap] = {}
         self._outbox: list[Request] = []
         self._changes: dict[int, Status | None] = {}
-        self._closed = False
-        self._arrival = threading.Condition(threading.Lock())
+        self._closed = threading.Event()
+        self._state_lock = threading.Lock()
+        self._link_lock = threading.Lock()  # taken first
         self._reception = Reception(self._parts, self._ordered, time.monotonic())
 
         self._own_context = None if context else zmq.Context()
@@ -81,7 +85,7 @@ class Subscriber:
         self._pulled_topics = [topic("event", stream), b"status/", topic("reply", self._client)]
         self._pushed_topics = [topic(part, stream) for part in self._parts] + self._pulled_topics
         self._send_requests()
-        self._thread = threading.Thread(target=self._receive, name="subscriber", daemon=True)
+        self._thread = threading.Thread(target=self._keep_draining, name="subscriber", daemon=True)
         self._thread.start()
 
     @property
@@ -93,7 +97,7 @@ class Subscriber:
         """Each stream's last status. Its state is "lost" when the publisher has gone silent."""
         now = time.monotonic()
         found = {}
-        with self._arrival:
+        with self._state_lock:
             for name, track in self._reception.tracks.items():
                 if track.status is None:
                     continue
@@ -105,17 +109,17 @@ class Subscriber:
 
     def has_ended(self) -> bool:
         """Whether every stream reached its end, as opposed to being stopped or lost."""
-        with self._arrival:
+        with self._state_lock:
             return self._reception.states(self._stream) == {"ended"}
 
     def explain_silence(self) -> str:
         """The likeliest reason why no frames are coming."""
-        with self._arrival:
+        with self._state_lock:
             return self._explain_silence(time.monotonic())
 
     def change(self, stream: str, *, enhancer: str | None = None, range: str | None = None) -> None:
         """Have the publisher use another enhancer or range. Waits until it does, or refuses."""
-        with self._arrival:
+        with self._state_lock:
             if (track := self._reception.tracks.get(stream)) is None:
                 raise StreamerError(f"nothing has been heard of a stream '{stream}'")
             request = Change(
@@ -130,12 +134,12 @@ class Subscriber:
                 raise UsageError(f"a setting is past the limit of {MAX_TEXT_LENGTH} characters")
             self._outbox.append(request)
             self._changes[request.id] = None
-            deadline = time.monotonic() + 90  # a method's first use compiles it
-            while not self._changes[request.id] and not self._closed:
-                now = time.monotonic()
-                if now > deadline or now - track.heard > 2 * GONE_SECONDS:
-                    break
-                self._arrival.wait(0.1)
+        deadline = time.monotonic() + 90  # a method's first use compiles it
+        while not self._changes[request.id] and not self._closed.wait(0.01):
+            now = time.monotonic()
+            if now > deadline or now - track.heard > 2 * GONE_SECONDS:
+                break
+        with self._state_lock:
             answer = self._changes.pop(request.id)
         if answer is None:
             raise StreamerError("the publisher did not answer")
@@ -163,9 +167,7 @@ class Subscriber:
 
     def close(self) -> None:
         """Any thread may call this; iteration then ends."""
-        with self._arrival:
-            self._closed = True
-            self._arrival.notify_all()
+        self._closed.set()
         self._thread.join()
 
     def __enter__(self) -> Self:
@@ -175,32 +177,38 @@ class Subscriber:
         self.close()
 
     def _wait_for_item(self) -> Parts | Gap:
-        deadline = time.monotonic() + self._timeout
-        with self._arrival:
-            while not self._closed:
+        deadline, wait_ms = time.monotonic() + self._timeout, 0
+        while True:
+            with self._link_lock:
+                if self._closed.is_set():
+                    raise StopIteration
+                self._exchange(wait_ms)
+            wait_ms = _WAIT_MS
+            with self._state_lock:
                 if (item := self._reception.take()) is not None:
                     return item
-                now = time.monotonic()
-                tracks = self._reception.tracks.values()
-                states = self._reception.states(self._stream)
-                if states <= self._endings or ("open" not in states and now > deadline):
-                    self._raise_failure()
-                    break
-                if stranded := [t for t in tracks if t.is_stranded(now - GONE_SECONDS)]:
-                    stranded[0].abandon()
-                    continue
-                watch = self._link.watch
-                if watch.refused and not watch.connections:
-                    raise StreamerError(watch.problem)
-                if any(t.is_starting(now - GONE_SECONDS) for t in tracks):
-                    deadline = now + self._timeout
-                if now > deadline:
-                    cause = self._explain_silence(now)
-                    raise TimeoutError(
-                        f"no frame from {self.endpoint} for {self._timeout:g} s: {cause}"
-                    )
-                self._arrival.wait(min(0.1, deadline - now))
-        raise StopIteration
+                deadline = self._judge_silence(deadline)
+
+    def _judge_silence(self, deadline: float) -> float:
+        """Raises if there is no point in waiting on; otherwise returns until when."""
+        now = time.monotonic()
+        tracks = self._reception.tracks.values()
+        states = self._reception.states(self._stream)
+        if states <= self._endings or ("open" not in states and now > deadline):
+            self._raise_failure()
+            raise StopIteration
+        if stranded := [track for track in tracks if track.is_stranded(now - GONE_SECONDS)]:
+            stranded[0].abandon()
+            return deadline
+        watch = self._link.watch
+        if watch.refused and not watch.connections:
+            raise StreamerError(watch.problem)
+        if any(track.is_starting(now - GONE_SECONDS) for track in tracks):
+            return now + self._timeout
+        if now > deadline:
+            cause = self._explain_silence(now)
+            raise TimeoutError(f"no frame from {self.endpoint} for {self._timeout:g} s: {cause}")
+        return deadline
 
     def _raise_failure(self) -> None:
         for track in self._reception.tracks.values():
@@ -233,26 +241,29 @@ class Subscriber:
         if self._malformed == 1:
             log.warning("dropped a message from %s: %s", self.endpoint, error)
 
-    def _receive(self) -> None:
+    def _keep_draining(self) -> None:
         try:
-            while not self._closed:
-                batch = list(self._link.receive(20))
-                with self._arrival:
-                    for data in batch:
-                        self._hear(data)
-                    if batch:
-                        self._arrival.notify_all()
-                self._send_requests()
-            if self._ordered:
-                self._outbox += [
-                    Leave(stream=t.stream, run=t.run) for t in self._reception.tracks.values()
-                ]
-                self._send(self._outbox)
+            while not self._closed.wait(_DRAIN_SECONDS):
+                if self._link_lock.acquire(blocking=False):
+                    try:
+                        self._exchange(0)
+                    finally:
+                        self._link_lock.release()
         finally:
-            self._closed = True
-            self._link.close()
+            self._closed.set()
+            with self._link_lock:
+                if self._ordered:
+                    tracks = self._reception.tracks.values()
+                    self._send([Leave(stream=track.stream, run=track.run) for track in tracks])
+                self._link.close()
             if self._own_context:
                 self._own_context.term()
+
+    def _exchange(self, wait_ms: int) -> None:
+        for data in self._link.receive(wait_ms):
+            with self._state_lock:
+                self._hear(data)
+        self._send_requests()
 
     def _hear(self, data: memoryview) -> None:
         try:
@@ -272,7 +283,7 @@ class Subscriber:
 
     def _send_requests(self) -> None:
         reception = self._reception
-        with self._arrival:
+        with self._state_lock:
             asks, self._outbox = self._outbox + reception.requests(time.monotonic()), []
         self._link.subscribe(self._pushed_topics if reception.pushed else self._pulled_topics)
         if reception.congested:

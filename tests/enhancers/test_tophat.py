@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamer.enhancers.morphology import tophat_detail
+from streamer.enhancers.morphology.squares import tophat_enhance
 from streamer.enhancers.tophat import TophatParams
 from tests.enhancers.morphology import reference
 from tests.enhancers.morphology.images import (
@@ -39,9 +39,8 @@ def test_strips_meet_without_a_seam(width, dtype):
 def test_every_length_of_window(inner, dtype):
     image = textured("blobs", (90, 401), dtype)
     for outer in range(1, 53, 2):
-        hats = reference.top_hats(image, 1, inner, outer)
-        for actual, (expected,) in zip(tophat_detail(image, 1, inner, outer), hats, strict=True):
-            assert_same(actual, expected.astype(dtype))
+        params = {"scales": 1, "weight": 1, "inner": inner, "outer": outer}
+        assert_same(enhance(image, "tophat", **params), reference.tophat(image, **params))
 
 
 @pytest.mark.parametrize("inner", [1, 3, 5])
@@ -69,17 +68,10 @@ def test_rounds_down_and_clips_at_any_weight(weight, dtype):
     assert_same(enhance(image, "tophat", **params), reference.tophat(image, **params))
 
 
-@given(images(width=900), st.integers(1, 5), sides, sides)
-def test_detail_is_the_saturating_sum_of_top_hats(image, scales, inner, outer):
-    hats = reference.top_hats(image, scales, inner, outer)
-    for actual, side in zip(tophat_detail(image, scales, inner, outer), hats, strict=True):
-        assert_same(actual, reference.clipped(sum(side), image))
-
-
 @pytest.mark.parametrize("shape", [(0, 3, 3), (1, 4, 3), (1, 3, -1), (100, 3, 3)])
-def test_detail_refuses_what_the_kernel_has_no_room_for(shape):
+def test_the_kernel_refuses_what_it_has_no_room_for(shape):
     with pytest.raises(ValueError, match="no top-hats"):
-        tophat_detail(np.zeros((4, 4), np.uint8), *shape)
+        tophat_enhance(np.zeros((4, 4), np.uint8), *shape, 350)
 
 
 @pytest.mark.parametrize("name", ["inner", "outer"])

@@ -77,7 +77,7 @@ def workers(data: Path | None) -> None:
             pipeline.push(frames[-1])
             started = time.perf_counter()
             for raw in frames * 10:
-                pipeline.push(raw)
+                pipeline.push(raw, copy=False)
         return 10 * len(frames) / (time.perf_counter() - started)
 
     rows = []

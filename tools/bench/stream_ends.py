@@ -36,7 +36,7 @@ def _ours(endpoint: str, fps: float, enhancer: str) -> Callable[[Image, int], No
     import streamer
 
     pipeline = streamer.Pipeline(enhancer, publish=endpoint, live=fps > 0)
-    return lambda raw, time_ns: pipeline.push(raw, time_ns=time_ns)
+    return lambda raw, time_ns: pipeline.push(raw, time_ns=time_ns, copy=False)
 
 
 def _peer(endpoint: str, like: Image) -> Callable[[Image, int], None]:

@@ -73,18 +73,6 @@ def _sums(code: Code, row: Pointer, ring: Value, x: Value) -> tuple[Value, Value
 
 
 @vector_code
-def unpack_detail(
-    code: Code, memory: Pointer, lines: Value, row: Value, ring: Value, cells: Value
-) -> None:
-    """Write the bright sums to one plain line, and the dark ones to the next."""
-    with code.loop(0, cells, code.lanes // cell_items(code)) as x:
-        for side, sums in enumerate(_sides(code, _sums(code, memory + row, ring, x)[0])):
-            for strip, pixels in enumerate(_strips(code, sums)):
-                to = lines + (side * row_items(code) + strip * ROW_CELLS)
-                memory[to + x] = pixels.resized(code.bits)
-
-
-@vector_code
 def unpack_enhanced(
     code: Code,
     memory: Pointer,

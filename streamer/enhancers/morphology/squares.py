@@ -23,22 +23,6 @@ from streamer.enhancers.morphology.square_plan import (
 from streamer.frame import Image
 from streamer.jit import kernel
 
-_DETAIL = -1  # in place of a weight: give each side's sum, not the enhanced image
-
-
-def tophat_enhance(image: Image, scales: int, inner: int, outer: int, weight: int) -> Image:
-    """The `tophat` method, with a weight of 0 to 10,000 thousandths."""
-    result = np.empty(image.shape, image.dtype)
-    _run(image, scales, inner, outer, weight, result, result)
-    return result
-
-
-def tophat_detail(image: Image, scales: int, inner: int, outer: int) -> tuple[Image, Image]:
-    """The saturating sums of the bright top-hats, and of the dark ones."""
-    bright, dark = np.empty(image.shape, image.dtype), np.empty(image.shape, image.dtype)
-    _run(image, scales, inner, outer, _DETAIL, bright, dark)
-    return bright, dark
-
 
 @functools.lru_cache(maxsize=16)
 def _mirrored(length: int) -> Any:
@@ -53,7 +37,9 @@ def _read_only(image: Image) -> Image:
     return view
 
 
-def _run(image: Image, scales: int, inner: int, outer: int, weight: int, *results: Image) -> None:
+def tophat_enhance(image: Image, scales: int, inner: int, outer: int, weight: int) -> Image:
+    """The `tophat` method, with a weight of 0 to 10,000 thousandths."""
+    result = np.empty(image.shape, image.dtype)
     height, width = image.shape
     plan = plan_for(height, scales, inner, outer)
     cell = CELL_BYTES // image.itemsize
@@ -64,14 +50,15 @@ def _run(image: Image, scales: int, inner: int, outer: int, weight: int, *result
     strips = abreast * math.ceil(width / (abreast * widest))
     rows, columns = (_mirrored(length)[MAX_MARGIN - plan.margin :] for length in image.shape)
     _sweep(
-        _read_only(image), results, memory, plan.steps, rows, columns,
+        _read_only(image), result, memory, plan.steps, rows, columns,
         cell, math.ceil(width / strips), plan.margin, plan.ring, weight,
     )  # fmt: skip
+    return result
 
 
 @kernel
 def _sweep(
-    image: Image, results: tuple[Image, ...], memory: Image, steps: Any, rows: Any, columns: Any,
+    image: Image, result: Image, memory: Image, steps: Any, rows: Any, columns: Any,
     cell: int, strip: int, margin: int, ring: int, weight: int,
 ) -> None:  # fmt: skip
     height, width = image.shape
@@ -111,20 +98,15 @@ def _sweep(
                 if stage < BLOCK:  # a row a stage, so that the wait for memory hides behind work
                     y = top + stage - margin
                     cells.prefetch(image, (y + BLOCK) * width + start - margin, span + 2 * margin)
-                    cells.prefetch(results[0], (y - margin) * width + start, span)
+                    cells.prefetch(result, (y - margin) * width + start, span)
                 if lag > 0 and margin - BLOCK < top - lag < margin + height:
                     passes.dilate_rows_and_sum(memory, steps, at, ring, top - lag, margin, strip)
 
             for y in range(max(top - 2 * margin, 0), min(top - 2 * margin + BLOCK, height)):
                 at = (INPUT + ((y + margin) & (ring - 1))) * stride
-                if weight == _DETAIL:
-                    cells.unpack_detail(memory, lines, at, ring, strip)
-                else:
-                    cells.unpack_enhanced(memory, lines, at, ring, strip, margin, weight)
+                cells.unpack_enhanced(memory, lines, at, ring, strip, margin, weight)
                 at = lines
                 for left in lefts:
                     to, own = y * width + left, min(strip, width - left)
-                    cells.copy(results[0], to, memory, at, own)
-                    if weight == _DETAIL:
-                        cells.copy(results[1], to, memory, at + stride, own)
+                    cells.copy(result, to, memory, at, own)
                     at += ROW_CELLS

@@ -93,10 +93,10 @@ export class EnhancerForm {
   #buildParam(place, param) {
     const { name, type, minimum: min, maximum: max } = param;
     const id = `step-${place}-${name}`;
-    const bounds = { min: min ?? "", max: max ?? "", step: type === "int" ? 1 : "any" };
+    const bounds = { min: min ?? "", max: max ?? "", step: type === "int" ? (param.step ?? 1) : "any" };
     const inputs = [element("input", type === "bool" ? { id, type: "checkbox" } : { id, type: "number", ...bounds })];
     if (type !== "bool" && min != null && max != null) {
-      const step = type === "int" ? 1 : 10 ** Math.floor(Math.log10((max - min) / 100));
+      const step = type === "int" ? (param.step ?? 1) : 10 ** Math.floor(Math.log10((max - min) / 100));
       const slider = element("input", { type: "range", ...bounds, step, ariaLabel: `${words(name)} slider` });
       slider.oninput = () => (inputs.at(-1).value = slider.value);
       inputs.unshift(slider);
