@@ -9,7 +9,6 @@ import contextlib
 import itertools
 import multiprocessing
 import os
-import socket
 import subprocess
 import sys
 import tempfile
@@ -27,6 +26,7 @@ import numpy as np
 import streamer
 from streamer.frame import Image
 from tools.bench.common import argument_parser, as_uint8, load_frames, print_table
+from tools.bench.processes import free_port
 
 WIDTH, HEIGHT, FPS = 640, 512, 30
 BITS, BAR = 10, 32
@@ -52,11 +52,6 @@ class Feed:
     peer_url: str = ""
     peer_options: dict[str, str] = field(default_factory=dict)
     we_listen_first: bool = False
-
-
-def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return int(probe.getsockname()[1])
 
 
 def feeds(folder: Path) -> dict[str, Feed]:

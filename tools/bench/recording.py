@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import socket
 import statistics
 import subprocess
 import sys
@@ -20,6 +19,7 @@ from streamer.capture.recording import RecordingSource
 from streamer.frame import Frame
 from streamer.recording.recorder import Recorder
 from tools.bench.common import argument_parser, as_uint8, as_uint16, load_frames, print_table
+from tools.bench.processes import free_port
 
 STREAMER = [sys.executable, "-m", "streamer"]
 HELD_LAG_SECONDS = 1.0
@@ -74,9 +74,7 @@ def newest_capture_ns(path: Path) -> int | None:
 def live_row(
     folder: Path, source: Path, enhancer: str, rate: float, seconds: float
 ) -> list[object]:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        endpoint = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    endpoint = f"tcp://127.0.0.1:{free_port()}"
     path, total = folder / "live.mkv", round(rate * seconds)
     play = ["--loop", "--fps", str(rate), "--frames", str(total), "--enhancer", enhancer]
     log = folder / "record.log"

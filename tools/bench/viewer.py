@@ -4,7 +4,6 @@ import argparse
 import asyncio
 import contextlib
 import json
-import socket
 import statistics
 import subprocess
 import sys
@@ -15,6 +14,7 @@ import psutil
 import zmq
 
 from tools.bench.common import print_table
+from tools.bench.processes import free_port
 
 _ALARM = ["--region", "all:above=500"]
 # name: flags, and whether a page is open
@@ -44,7 +44,7 @@ def main() -> None:
 
 
 def _measure(flags: list[str], with_page: bool, seconds: float) -> tuple[float, float, float]:
-    endpoint, http = f"tcp://127.0.0.1:{_free_port()}", _free_port()
+    endpoint, http = f"tcp://127.0.0.1:{free_port()}", free_port()
     command = [sys.executable, "-m", "streamer", "run", "demo", "--publish", endpoint]
     with zmq.Context() as context, context.socket(zmq.SUB) as metrics:
         metrics.rcvtimeo, metrics.reconnect_ivl = 120_000, 10
@@ -94,11 +94,6 @@ async def _watch(port: int) -> None:
                 ids = [stream["id"] for stream in json.loads(data)["streams"]]
                 await link.send_json({"ask": "heard"})
                 await link.send_json({"ask": "watch", "streams": ids, "selected": ids[0]})
-
-
-def _free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 if __name__ == "__main__":
