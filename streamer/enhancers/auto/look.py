@@ -15,7 +15,7 @@ from streamer.frame import Image
 LEAST_NOISE_8_BIT = 1.7  # compression hides noise from the survey, but not from the eye
 DETAIL_GAIN = 2.2
 DETAIL_NOISE = 6.5  # the detail's gain times the noise, in grey levels, stays below this
-CONTRASTY = 175.0  # a picture that spans more grey levels needs less added
+USUAL_SPAN = 175.0  # grey levels; a wider picture needs less detail, and a narrower has the curve
 BUSY = 8.0  # grey levels between samples, likewise
 DEEP_NEED = 0.55  # counts come out of `without_gaps` well stretched already
 FAINT_GAIN = 12.0
@@ -68,10 +68,11 @@ def look_for(image: Image, strength: float, locked: tuple[float, float] | None =
         plain = tone.without_gaps(seen, noise) if deep else tone.straight(0, 255)
     picture = np.interp(seen.ranked, plain.counts, plain.levels)
     span = float(picture[-1 - picture.size // 100] - picture[picture.size // 100])
-    need = DEEP_NEED if deep else (CONTRASTY / max(span, CONTRASTY)) ** 2
+    width = max(span / USUAL_SPAN, 0.4)
+    need = DEEP_NEED if deep else min(width**0.5, 1 / width)
     levels = plain.levels
     if not locked:
-        curve = tone.tone_curve(picture, noise * plain.slope, need, recentre=deep)
+        curve = tone.tone_curve(picture, noise * plain.slope, need if deep else 1, recentre=deep)
         levels = levels + min(strength, 1) * (np.interp(levels, tone.LEVELS, curve) - levels)
 
     allowed = DETAIL_NOISE / noise
