@@ -8,6 +8,7 @@ from pathlib import Path
 import av
 import numpy as np
 
+from streamer.capture.containers import open_input
 from streamer.capture.luma import to_luma
 from streamer.capture.options import SourceOptions
 from streamer.capture.source import Source, SourceInfo
@@ -158,11 +159,10 @@ class RecordingSource(Source):
 
     def _open(self) -> av.container.InputContainer:
         try:
-            return av.open(
+            return open_input(
                 f"file:{Path(self.location)}",
                 format="matroska",
                 options={"max_pixels": str(2 * MAX_PIXELS)},
-                metadata_errors="replace",
             )
         except OSError as error:
             raise SourceError(f"cannot read {self.label}: {error.strerror}") from None

@@ -13,6 +13,7 @@ from collections.abc import Callable
 import av
 from av.container import InputContainer
 
+from streamer.capture.containers import open_input
 from streamer.capture.feeds import problems
 from streamer.capture.feeds.address import Address
 from streamer.capture.feeds.inbox import Inbox, Picture, Track
@@ -132,11 +133,10 @@ def _protocol_options(address: Address, rtsp_transport: str) -> dict[str, str]:
 def _open(
     address: Address, options: dict[str, str], to_open: float, to_read: float
 ) -> InputContainer:
-    return av.open(
+    return open_input(
         address.url,
         container_options=_LOW_DELAY | options,
         timeout=(to_open, to_read),
-        metadata_errors="replace",
     )
 
 

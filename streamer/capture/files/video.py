@@ -7,6 +7,7 @@ import av
 from av.container import InputContainer
 from av.stream import Disposition, Stream
 
+from streamer.capture.containers import open_input
 from streamer.capture.files.clock import Clock
 from streamer.capture.files.orientation import orientation_of, upright
 from streamer.capture.files.reader import Frames, Reader, Unreadable, check_size
@@ -95,11 +96,10 @@ class Video(Reader):
 
     def _open(self) -> InputContainer:
         try:
-            return av.open(
+            return open_input(
                 f"file:{self.path}",
                 options=dict(_LIMIT),
                 container_options={"format_whitelist": _CONTAINERS, "protocol_whitelist": "file"},
-                metadata_errors="replace",
             )
         except av.FFmpegError as error:
             raise Unreadable(

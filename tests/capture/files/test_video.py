@@ -37,6 +37,13 @@ def test_odd_names(tmp_path, monkeypatch, name):
     np.testing.assert_array_equal(read(name).raw, stack(2))
 
 
+def test_tags_that_are_not_utf_8(tmp_path):
+    data = video(tmp_path / "a.mkv", stack(2)).read_bytes()
+    assert b"Lavf" in data
+    result = read(write(tmp_path / "a.mkv", data.replace(b"Lavf", b"Caf\xe9")))
+    np.testing.assert_array_equal(result.raw, stack(2))
+
+
 @pytest.mark.parametrize("degrees", [90, 180, -90])
 def test_display_rotation(tmp_path, degrees):
     result = read(video(tmp_path / "a.mov", NOISE[:2], "png", rotation=degrees))
