@@ -88,8 +88,13 @@ class _Lobby:
 
     def _turn_away(self, connection: web.RequestHandler) -> None:
         self._waiting.pop(connection).cancel()
-        if connection.transport:
-            connection.transport.abort()
+        # In a burst, a connection gets its transport only on the loop's next turn.
+        asyncio.get_running_loop().call_soon(_cut, connection)
+
+
+def _cut(connection: web.RequestHandler) -> None:
+    if connection.transport:
+        connection.transport.abort()
 
 
 class _HangUp(asyncio.Protocol):

@@ -7,8 +7,8 @@ from streamer.errors import StreamerError, UsageError
 from streamer.viewer import server
 from streamer.viewer.access import Access
 from streamer.viewer.address import Address
-from tests.support import wait_until
-from tests.viewer.rigs import TOKEN
+from streamer.viewer.service import Viewer
+from tests.viewer.rigs import TOKEN, Site
 
 ROUTES = (
     *("/", "/page/main.js", "/page/setup.json", "/page/enhancers.json", "/page/link"),
@@ -126,13 +126,17 @@ def test_responses_are_locked_down_and_bodies_refused(serve, camera):
     assert site.get("/metrics", method="POST", body=b"x" * 1000).status == 413
 
 
-def test_idle_strangers_crowd_nobody_out(serve, camera, exits, monkeypatch):
+def test_idle_strangers_crowd_nobody_out(exits, monkeypatch):
     monkeypatch.setattr(server, "MAX_CONNECTIONS", 8)
-    site = serve(camera, token=TOKEN)
+    monkeypatch.setattr(server, "STRANGER_SECONDS", 3600)
+    site = Site()
+    viewer = exits.enter_context(Viewer(f"127.0.0.1:{site.port}", TOKEN))
+    # They queue before the server starts, so that it accepts them in one burst.
     address = "127.0.0.1", site.port
-    idle = [exits.enter_context(socket.create_connection(address, 30)) for _ in range(20)]
+    idle = [exits.enter_context(socket.create_connection(address, 10)) for _ in range(20)]
+    viewer.start([])
     assert site.get(f"/metrics?token={TOKEN}").status == 200
-    wait_until(lambda: _is_cut(idle[0]))
+    assert all(_is_cut(link) for link in idle[:12])
 
 
 def _is_cut(link):
