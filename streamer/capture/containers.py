@@ -1,5 +1,6 @@
 """Opens FFmpeg's inputs alike under every PyAV that we support."""
 
+import warnings
 from typing import Any
 
 import av
@@ -9,6 +10,9 @@ from av.container import InputContainer
 _ANY_TAGS: dict[str, Any] = (
     {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
 )
+
+# PyAV 19 warns of these, but some of our options serve only some transports.
+warnings.filterwarnings("ignore", "The demuxer did not use these options", module=__name__)
 
 
 def open_input(url: str, **settings: Any) -> InputContainer:
