@@ -18,7 +18,8 @@ from streamer.capture.feeds.listening import bound_socket
 _TAKEOVER_SECONDS = 0.5  # a sender that gives no video for this long gives way to another
 _UNKNOWN = (
     "packets arrive, but no video is recognised yet; send MPEG-TS, or RTP with H.264 or H.265 "
-    "and parameter sets before each key frame (GStreamer: config-interval=-1)"
+    "and parameter sets before each key frame (GStreamer: config-interval=-1; "
+    "ffmpeg copying a file: -bsf:v h264_mp4toannexb)"
 )
 
 
@@ -42,8 +43,8 @@ def listen(address: Address, inbox: Inbox) -> None:
                     inbox.note = nothing
                 continue
             heard = time.monotonic()
-            inbox.note = _UNKNOWN if heard - (inbox.last_arrival or 0) > 1 else nothing
             receiver.add(datagram, sender, heard)
+            inbox.note = _UNKNOWN if heard - (inbox.last_arrival or 0) > 1 else nothing
 
 
 def identify(datagram: bytes) -> Format | None:

@@ -1,11 +1,16 @@
 import itertools
 import random
 import socket
+import threading
 import time
+from collections import Counter
 
 import psutil
 import pytest
 
+from streamer.capture.feeds.address import parse_address
+from streamer.capture.feeds.inbox import Inbox
+from streamer.capture.feeds.udp_link import listen
 from tests.capture.feeds.rigs import (
     H264,
     H265,
@@ -183,3 +188,32 @@ def test_rtp_that_is_not_h264_is_explained(processes, watch):
     feed = watch(f"rtp://:{port}")
     ffmpeg(processes, f"-c:v mpeg4 {to_udp(port, 'rtp')}")
     feed.says("connecting", "no video is recognised")
+
+
+def test_rtp_copied_from_an_mp4_works_as_the_message_advises(processes, watch, tmp_path):
+    port, clip = udp_port(), tmp_path / "a.mp4"
+    clip.write_bytes(encoded(f"{H264} -f mp4 -movflags frag_keyframe+empty_moov"))
+    feed = watch(f"rtp://:{port}")
+    copy = need_program("ffmpeg"), "-re", "-stream_loop", -1, "-i", clip, "-c", "copy"
+    sender = processes.start(*copy, *to_udp(port, "rtp").split())
+    cure = "-bsf:v h264_mp4toannexb"
+    feed.says("connecting", cure)
+    sender.kill()
+    processes.start(*copy, *cure.split(), *to_udp(port, "rtp").split())
+    assert feed.more(3)[0].raw.shape == (128, 160)
+
+
+def test_a_picture_after_a_pause_is_not_called_unrecognised():
+    port, inbox = udp_port(), Inbox(Counter())
+    clip = encoded(f"{H264} -f mpegts", frames=1)
+    link = threading.Thread(target=listen, args=(parse_address(f"udp://:{port}"), inbox))
+    link.start()
+    try:
+        wait_until(lambda: inbox.note)
+        with socket.socket(type=socket.SOCK_DGRAM) as sender:
+            sender.sendto(clip, ("127.0.0.1", port))
+        wait_until(lambda: len(inbox))
+    finally:
+        inbox.stop.set()
+        link.join()
+    assert "recognised" not in inbox.note
