@@ -26,7 +26,7 @@ _SIGNATURES = (
         "video:Video",
     ),
 )
-_PLAYLIST = r"\s*(#EXTM3U|ffconcat\b|file\s+'|\[playlist\]|v=0\s|(<\?xml[^>]*>\s*)?<MPD\b)"
+_PLAYLIST = r"\s*(#EXTM3U|ffconcat\b|file\s+'|\[playlist\]|(<\?xml[^>]*>\s*)?<MPD\b)"
 
 
 def read_head(path: Path) -> bytes:
@@ -57,6 +57,12 @@ def reader_name(path: Path) -> str:
     if head.startswith(b"PK\3\4"):
         raise Unreadable("this is a zip archive or a workbook; unpack it, or save the sheet as CSV")
     if (text := _text(head)) is not None:
+        if re.match(r"\s*v=0\s", text):
+            raise Unreadable(
+                "no SDP file is needed; give rtp://0.0.0.0:PORT, with its m=video port"
+            )
+        if re.match(r"\s*\d+\s+[\d:,.]+ --> ", text):
+            raise Unreadable("these are subtitles; give the video, which finds them by its name")
         if re.match(_PLAYLIST, text):
             raise Unreadable("playlists are not followed; give the files, a folder or the URL")
         return "table:Table"

@@ -98,6 +98,10 @@ def _starts_with(path: Path, test: Callable[[bytes], object]) -> bool:
 
 
 def _hint(path: Path) -> str:
+    if re.match(r"([\w.-]+:\d+|\d+(\.\d+){3})(/|$)", path.as_posix()):
+        return "; an address needs its scheme, such as rtsp://, udp:// or, for a publisher, tcp://"
+    if re.fullmatch(r"\d", str(path)):  # OpenCV's way to name a camera
+        return "; a camera is 'camera' or 'camera:N', as `streamer cameras` lists them"
     try:
         names = os.listdir(path.parent)[:2000]
     except (OSError, ValueError):

@@ -66,6 +66,9 @@ def test_what_is_not_there(tmp_path, monkeypatch):
     for location, words in (
         ("dmeo", "did you mean 'demo'?"),
         ("flight.png", "did you mean 'Flight.png'?"),
+        ("127.0.0.1:5555", "needs its scheme"),
+        ("127.0.0.1/main", "needs its scheme"),
+        ("0", "camera:N"),
         ("nowhere/x", "no such file"),
         ("x" * 5000, "no such file"),
         ("a\0b", "no such file"),

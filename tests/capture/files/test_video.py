@@ -91,6 +91,19 @@ def test_a_dji_sidecar_gives_positions(tmp_path):
     assert [place["latitude"] for place in read(tmp_path).meta("position")] == [51.5, 51.6]
 
 
+@pytest.mark.parametrize(
+    ("text", "cure"),
+    [
+        ("v=0\r\nc=IN IP4 127.0.0.1\r\nm=video 5600 RTP/AVP 96\r\n", "give rtp://"),
+        ("1\r\n00:00:00,000 --> 00:00:00,040\r\n[latitude: 51.5]\r\n", "give the video"),
+    ],
+    ids=["sdp", "srt"],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_videos_companion_says_what_to_open(tmp_path, text, cure, encoding):
+    assert cure in refusal(write(tmp_path / "a", text.encode(encoding)))
+
+
 @pytest.mark.parametrize("tail", [b"", b"\n#" + bytes(range(1, 9)) * 40], ids=["text", "binary"])
 def test_playlists_open_nothing(tmp_path, tail):
     shutil.move(video(tmp_path / "a.mkv", stack(2)), tmp_path / "other.mkv")
