@@ -1,6 +1,8 @@
 """The public functions. Each imports what it needs when it is called, to keep `import` quick."""
 
+import numbers
 import os
+import threading
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -50,6 +52,7 @@ def open_source(
         raise UsageError(f"a source is a path or text, such as 'camera:0', not {source!r}")
     location = os.fspath(source)
     check_keys(options, keys_of(SourceOptions))
+    timeout = _checked_timeout(timeout)
     opened = make_source(location, pick(SourceOptions, options))
     return FrameReader(opened, default_name(location), timeout)
 
@@ -77,7 +80,16 @@ def subscribe(
     from streamer.wire.keys import ClientKeys
     from streamer.wire.subscriber import Subscriber
 
+    timeout = _checked_timeout(timeout)
     keys = ClientKeys.load(key, server_key)
     return Subscriber(
         endpoint, mode=mode, raw=raw, timeout=timeout, stream=stream, jpeg=jpeg, keys=keys
     )
+
+
+def _checked_timeout(timeout: object) -> float | None:
+    if timeout is None:
+        return None
+    if not isinstance(timeout, numbers.Real) or not float(timeout) > 0:
+        raise UsageError(f"timeout must be a positive number of seconds, or None, not {timeout!r}")
+    return min(float(timeout), threading.TIMEOUT_MAX)

@@ -68,6 +68,7 @@ class EndpointSource(LiveSource):
                     )
             if frame is not None or ended:
                 return frame
-            if time.monotonic() - started > _SILENCE_SECONDS:
+            is_slow = any(status.state == "live" for status in statuses)
+            if not is_slow and time.monotonic() - started > _SILENCE_SECONDS:
                 self.report("reconnecting", subscriber.explain_silence())
         return None

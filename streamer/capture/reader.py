@@ -1,6 +1,7 @@
 """A source as a user's program sees it."""
 
 import threading
+import weakref
 from collections import deque
 from collections.abc import Generator, Iterator
 from typing import Self, cast
@@ -21,34 +22,28 @@ class FrameReader:
     def __init__(self, source: Source, name: str, timeout: float | None = None) -> None:
         self._source = source
         self._name = name
-        self._timeout = timeout
         self._frames = cast(Generator[Frame, None, None], iter(source))
-        self._waiting: deque[Frame] = deque(maxlen=_KEPT_LIVE_FRAMES)
-        self._overtaken = 0
-        self._arrival = threading.Condition()
-        self._status = "connecting"
-        self._outcome: BaseException | None = None
-        self._thread: threading.Thread | None = None
-        source.on_status = self._note_status
+        self._pump = _Pump(source, self._frames, timeout)
+        weakref.finalize(self, source.close)  # or a forgotten reader would hold its camera
 
     @property
     def dropped(self) -> int:
-        return self._source.dropped + self._overtaken
+        return self._source.dropped + self._pump.overtaken
 
     def __iter__(self) -> Iterator[Frame]:
         return self
 
     def __next__(self) -> Frame:
-        frame = self._next_live() if self._source.live else next(self._frames)
+        frame = self._pump.take() if self._source.live else next(self._frames)
         frame.stream = frame.stream or self._name
         return frame
 
     def close(self) -> None:
         self._source.close()
-        if self._thread is None:
+        if self._pump.thread is None:
             self._frames.close()
         else:
-            self._thread.join(0.7)
+            self._pump.thread.join(0.7)
 
     def __enter__(self) -> Self:
         return self
@@ -56,33 +51,49 @@ class FrameReader:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _note_status(self, state: str, detail: str) -> None:
-        self._status = f"{state}: {detail}" if detail else state
 
-    def _next_live(self) -> Frame:
-        if self._thread is None:
-            self._thread = threading.Thread(target=self._pump, name="source", daemon=True)
-            self._thread.start()
+class _Pump:
+    """Keeps a live source's newest frames, from the first `take` on."""
+
+    def __init__(self, source: Source, frames: Iterator[Frame], timeout: float | None) -> None:
+        self.overtaken = 0
+        self.thread: threading.Thread | None = None
+        self._label = source.label
+        self._frames = frames
+        self._timeout = timeout
+        self._waiting: deque[Frame] = deque(maxlen=_KEPT_LIVE_FRAMES)
+        self._arrival = threading.Condition()
+        self._status = "connecting"
+        self._outcome: BaseException | None = None
+        source.on_status = self._note_status
+
+    def take(self) -> Frame:
+        if self.thread is None:
+            self.thread = threading.Thread(target=self._run, name="source", daemon=True)
+            self.thread.start()
         with self._arrival:
             if not self._arrival.wait_for(lambda: self._waiting or self._outcome, self._timeout):
                 raise TimeoutError(
-                    f"no frame from {self._source.label} for {self._timeout:g} s ({self._status})"
+                    f"no frame from {self._label} for {self._timeout:g} s ({self._status})"
                 )
             if self._waiting:
                 return self._waiting.popleft()
             assert self._outcome is not None
             raise self._outcome
 
-    def _pump(self) -> None:
+    def _note_status(self, state: str, detail: str) -> None:
+        self._status = f"{state}: {detail}" if detail else state
+
+    def _run(self) -> None:
         outcome: BaseException = StopIteration()
         try:
             for frame in self._frames:
                 with self._arrival:
-                    self._overtaken += len(self._waiting) == _KEPT_LIVE_FRAMES
+                    self.overtaken += len(self._waiting) == _KEPT_LIVE_FRAMES
                     self._waiting.append(frame)
                     self._arrival.notify()
         except Exception as error:
             outcome = error
         with self._arrival:
             self._outcome = outcome
-            self._arrival.notify()
+            self._arrival.notify_all()

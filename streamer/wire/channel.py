@@ -108,8 +108,10 @@ class Channel:
         if request.next < self.replay.published:
             self._waiting.pop(request.client, None)
             self._reply_with_frame(request, self.replay.published - 1, payloads)
-        elif len(self._waiting) < MAX_FOLLOWERS:
+        else:
             self._waiting[request.client] = request
+            if len(self._waiting) > MAX_FOLLOWERS:  # the oldest asks again, if it is still there
+                del self._waiting[next(iter(self._waiting))]
 
     def _reply_with_frame(
         self, request: requests.Replay | requests.Newest, seq: int, payloads: dict[str, Any]

@@ -31,6 +31,7 @@ class ConnectionWatch:
         self.problem: str | None = None
         self.refused = False  # the problem is certain, and waiting will not cure it
         self.connections = 0
+        self.failures = 0  # attempts that came to nothing, and connections lost
         self.broken = 0  # connections that libzmq cut, for an oversized or garbled message
         self._endpoint = endpoint
         self._keyed = keyed
@@ -47,10 +48,13 @@ class ConnectionWatch:
         if self._established:
             self.broken += 1
             log.warning("%s sent an oversized or garbled message; reconnecting", self._endpoint)
+        elif not self.refused:
+            self._fail("is not a publisher: another kind of socket answers there", refused=False)
         self._established = False
         return True
 
     def note(self, event: int) -> None:
+        self.failures += event != zmq.EVENT_HANDSHAKE_SUCCEEDED
         if event == zmq.EVENT_DISCONNECTED:
             self._lost_at = time.monotonic()
         elif event == zmq.EVENT_CONNECT_RETRIED:
@@ -73,7 +77,7 @@ class ConnectionWatch:
         elif event == zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL:
             # A tunnel with nothing behind it looks the same, so this is never certain.
             self._hang_ups += 1
-            if self._hang_ups >= 3 and not self.refused:
+            if self._hang_ups >= 3 and not self.problem:
                 cause = "the server key (--server-key) is wrong" if self._keyed else "it needs keys"
                 self._fail(f"hangs up at once: {cause}, or it is not a publisher", refused=False)
 

@@ -1,5 +1,6 @@
 """Sends the frames of one or more streams from one endpoint."""
 
+import contextlib
 import logging
 import secrets
 import select
@@ -155,8 +156,9 @@ class Publisher:
             self.doorkeeper.close()
         # Terminating waits for every socket of the context; a stuck local one must not hang us.
         ending = threading.Thread(target=self.context.term, daemon=True)
-        ending.start()
-        ending.join(0.4)
+        with contextlib.suppress(RuntimeError):  # Python 3.12 may start no thread at exit
+            ending.start()
+            ending.join(0.4)
 
     def _serve(self, signal: int) -> None:
         busy = False

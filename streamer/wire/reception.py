@@ -5,11 +5,12 @@ for them they queue and grow old, so then the subscriber asks for one frame at a
 """
 
 import logging
+import math
 from collections import deque
 
 from streamer.wire.messages import FrameHeader, Header, MalformedMessage, Message, Part, Status
 from streamer.wire.requests import Request
-from streamer.wire.tracks import Gap, LatestTrack, OrderedTrack, Parts, Track
+from streamer.wire.tracks import Gap, LatestTrack, OrderedTrack, Parts, Track, header_of, size_of
 
 log = logging.getLogger(__name__)
 
@@ -17,6 +18,7 @@ MAX_STREAMS = 2000
 STALE_SECONDS = 0.25
 GONE_SECONDS = 2.0  # eight statuses have not come
 _MAX_TRIAL_FRAMES = 2000
+_MAX_LEFT_OVER_BYTES = 256 * 2**20
 
 
 class Reception:
@@ -27,9 +29,11 @@ class Reception:
         self._parts = parts
         self._ordered = ordered
         self._started = now
-        self._replaced: deque[Track] = deque(maxlen=MAX_STREAMS)
+        self._resumed = -math.inf
+        self._replaced: deque[tuple[str, str]] = deque(maxlen=MAX_STREAMS)
         self._contested: set[str] = set()
-        self._draining: deque[Track] = deque()
+        self._left_over: deque[Parts | Gap] = deque()  # of runs that others have replaced
+        self._left_over_bytes = 0
         self._trial_frames = 30
         self._quick_frames = 0
 
@@ -40,6 +44,24 @@ class Reception:
         track.hear(message, now)
         if isinstance(track, LatestTrack) and isinstance(message.header, FrameHeader):
             self._judge_link(track, message)
+            if now - track.lag < self._resumed - STALE_SECONDS:
+                track.discard()
+
+    def resume(self, now: float) -> None:
+        """This process was frozen until now: what it holds is old, and silence proves nothing."""
+        self._resumed = now
+        for track in self.tracks.values():
+            if isinstance(track, LatestTrack):
+                track.discard()
+
+    def abandon_stranded(self, now: float) -> bool:
+        """Give up the frames that departed publishers still owe. Returns whether there were any."""
+        if now - self._resumed < GONE_SECONDS:
+            return False
+        stranded = [t for t in self.tracks.values() if t.is_stranded(now - GONE_SECONDS)]
+        for track in stranded:
+            track.abandon()
+        return bool(stranded)
 
     def requests(self, now: float) -> list[Request]:
         if self._ordered:
@@ -50,10 +72,10 @@ class Reception:
         return [ask for track in self.tracks.values() for ask in track.requests(now, self.pushed)]
 
     def take(self) -> Parts | Gap | None:
-        while self._draining:
-            if (item := self._draining[0].take()) is not None:
-                return item
-            self._draining.popleft()
+        if self._left_over:
+            left = self._left_over.popleft()
+            self._left_over_bytes -= 0 if isinstance(left, Gap) else size_of(left)
+            return left
         for name, track in self.tracks.items():
             if (item := track.take()) is not None:
                 if not isinstance(item, Gap):
@@ -77,21 +99,31 @@ class Reception:
             return current
         if current is None and len(self.tracks) >= MAX_STREAMS:
             raise MalformedMessage(f"more than {MAX_STREAMS} streams")
-        rival = next(
-            (t for t in self._replaced if (t.stream, t.run) == (header.stream, header.run)), None
-        )
-        if current and rival and now - current.heard < GONE_SECONDS:
+        seen_before = (header.stream, header.run) in self._replaced
+        if current and seen_before and now - current.heard < GONE_SECONDS:
             if header.stream not in self._contested:
                 self._contested.add(header.stream)
                 log.warning("two publishers have a stream '%s'; rename one (--name)", header.stream)
             return None
         if current:
-            current.abandon()
-            self._replaced.append(current)
+            self._replaced.append((current.stream, current.run))
             if self._ordered:
-                self._draining.append(current)
-        self.tracks[header.stream] = self._new_track(header, now, seen_before=rival is not None)
+                self._keep_left_over(current)
+        self.tracks[header.stream] = self._new_track(header, now, seen_before)
         return self.tracks[header.stream]
+
+    def _keep_left_over(self, track: Track) -> None:
+        """A publisher can restart any number of times while the consumer takes nothing."""
+        track.abandon()
+        items = list(iter(track.take, None))
+        size = sum(size_of(item) for item in items if not isinstance(item, Gap))
+        if not size or self._left_over_bytes + size <= _MAX_LEFT_OVER_BYTES:
+            self._left_over += items
+            self._left_over_bytes += size
+            return
+        gaps = [item if isinstance(item, Gap) else _gap_for(item) for item in items]
+        count = sum(gap.count for gap in gaps)
+        self._left_over.append(Gap(track.stream, gaps[0].first, gaps[-1].last, count))
 
     def _new_track(self, header: Header, now: float, seen_before: bool) -> Track:
         if not self._ordered:
@@ -115,3 +147,8 @@ class Reception:
             quick = rate > 0 and track.lag * rate < 0.5
             self._quick_frames = self._quick_frames + 1 if quick else max(self._quick_frames - 5, 0)
             self.pushed = self._quick_frames >= self._trial_frames
+
+
+def _gap_for(parts: Parts) -> Gap:
+    header = header_of(parts)
+    return Gap(header.stream, header.index, header.index, 1)

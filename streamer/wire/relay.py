@@ -87,7 +87,8 @@ class Relay:
     def _watch(self, stop: threading.Event) -> list[str]:
         """Wait until libzmq gives up on publishers, and return their addresses."""
         while not stop.is_set():
-            if self._monitor.poll(100):
+            self._monitor.poll(100)
+            while self._monitor.poll(0):  # all of them: a later one may say that libzmq tries on
                 event = recv_monitor_message(self._monitor)
                 peer = event["endpoint"].decode()
                 if peer not in self._watches:

@@ -18,6 +18,7 @@ FINAL_STATES = ("ended", "failed", "stopped")
 _CLOCK_DRIFT = 5e-4  # how fast two machines' clocks may part
 _UNANSWERED_SECONDS = 0.5
 _WINDOW_BYTES = 48 * 2**20
+_HEADER_BYTES = 4096  # about, once decoded
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,16 @@ class Gap:
     first: int
     last: int
     count: int
+
+
+def size_of(parts: Parts) -> int:
+    return sum(len(part.payload) + _HEADER_BYTES for part in parts.values())
+
+
+def header_of(parts: Parts) -> FrameHeader:
+    header = next(iter(parts.values())).header
+    assert isinstance(header, FrameHeader)
+    return header
 
 
 class Track(ABC):
@@ -98,6 +109,7 @@ class LatestTrack(Track):
         self._next = 0
         self._joining: tuple[int, Parts] = (-1, {})
         self._ready: Parts | None = None
+        self._stale: Parts | None = None  # what was ready, until it is known to be outdated
 
     def _note_status(self, status: Status) -> None:
         pass
@@ -110,17 +122,24 @@ class LatestTrack(Track):
         parts = self._joining[1]
         parts[message.part] = message
         if len(parts) == len(self._parts):
-            self._ready, self._next, self._asked_at = parts, seq + 1, None
+            self._ready, self._stale, self._next, self._asked_at = parts, None, seq + 1, None
 
     def discard(self) -> None:
-        self._ready, self._asked_at = None, None
+        """Fetch the newest frame in place of the one at hand. It may prove to be the same."""
+        if self._ready:
+            self._stale, self._ready = self._ready, None
+            self._next -= 1
+        self._asked_at = None
 
     def take(self) -> Parts | None:
+        published = self.status.published if self.status else None
+        if self._stale and self.is_final and published == self._next + 1:  # none newer will come
+            self._ready, self._stale, self._next = self._stale, None, self._next + 1
         ready, self._ready = self._ready, None
         return ready
 
     def requests(self, now: float, pushed: bool) -> list[Request]:
-        if pushed or self._asked_at is not None:
+        if (pushed and not self._stale) or self._asked_at is not None:
             return []
         self._asked_at = now
         return [Newest(stream=self.stream, run=self.run, parts=self._parts, next=self._next)]
@@ -165,9 +184,11 @@ class OrderedTrack(Track):
         if self._next <= seq < self._limit():
             parts = self._joining.setdefault(seq, {})
             parts[message.part] = message
-            if len(parts) == len(self._parts):
-                size = sum(len(part.payload) for part in parts.values())
-                self._window = min(max(_WINDOW_BYTES // (size + 1), 4), 256)
+            room = min(max(_WINDOW_BYTES // size_of(parts), 4), 256)
+            if len(parts) < len(self._parts):
+                self._window = min(self._window, room)
+            else:
+                self._window = room
                 self._published = max(self._published, seq + 1)
                 self._advance()
 
@@ -181,8 +202,7 @@ class OrderedTrack(Track):
         while True:
             if self._has(self._next):
                 parts = self._joining.pop(self._next)
-                header = next(iter(parts.values())).header
-                assert isinstance(header, FrameHeader)
+                header = header_of(parts)
                 self._close_gap(header.index - 1)
                 self._ready.append(parts)
                 self._last_index = header.index

@@ -47,3 +47,29 @@ def test_a_file_comes_whole_and_options_are_checked(tmp_path):
 )
 def test_default_names(location, name):
     assert default_name(location) == name
+
+
+def test_a_forgotten_reader_releases_its_live_source():
+    threads = set(threading.enumerate())
+    frames = streamer.open_source(free_endpoint(), timeout=0.1)
+    with pytest.raises(TimeoutError):
+        next(frames)
+    del frames
+    wait_until(lambda: set(threading.enumerate()) <= threads, 10)
+
+
+def test_a_slow_publisher_is_not_taken_for_a_lost_one(monkeypatch, caplog):
+    monkeypatch.setattr("streamer.capture.endpoint._SILENCE_SECONDS", 0)
+    endpoint = free_endpoint()
+    with streamer.Pipeline("none", publish=endpoint) as pipeline:
+        pipeline.push(np.zeros((4, 4), np.uint8))
+        with streamer.open_source(endpoint, timeout=1) as frames, pytest.raises(TimeoutError):
+            list(frames)
+    assert "reconnecting" not in caplog.text
+
+
+@pytest.mark.parametrize("timeout", [0, -1, "5", float("nan")])
+def test_a_timeout_is_checked(timeout):
+    for function, place in ((streamer.open_source, "demo"), (streamer.subscribe, free_endpoint())):
+        with pytest.raises(UsageError, match="positive number"):
+            function(place, timeout=timeout)

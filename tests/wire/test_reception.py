@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamer.wire import messages
+from streamer.wire import reception as reception_module
 from streamer.wire.reception import Reception
 from streamer.wire.requests import Newest, Replay
 from streamer.wire.tracks import Gap
@@ -87,6 +88,25 @@ def test_a_restart_reports_what_the_old_run_still_owed():
     assert drain(reception) == [0, Gap("cam", 1, 6, 3), 0]
 
 
+def test_restarts_that_nobody_reads_cost_bounded_memory_and_are_gaps(monkeypatch):
+    monkeypatch.setattr(reception_module, "_MAX_LEFT_OVER_BYTES", 20_000)
+    reception = Reception(["picture"], ordered=True, now=0)
+    for now, run in enumerate("abc", start=1):
+        for seq in range(3):
+            reception.hear(part("picture", seq, 0.1, run), now)
+    assert drain(reception) == [0, 1, 2, Gap("cam", 0, 4, 3), 0, 1, 2]
+
+
+def test_a_frame_held_through_a_freeze_is_fetched_anew_or_given_if_it_was_the_last():
+    reception = Reception(["picture"], ordered=False, now=0)
+    reception.hear(part("picture", 4, 1), 1)
+    reception.resume(9)
+    assert drain(reception) == []
+    assert [request.next for request in reception.requests(9)] == [4]
+    reception.hear(status(9, state="ended", published=5), 9)
+    assert drain(reception) == [4] and drain(reception) == []
+
+
 def test_a_late_joiner_is_not_owed_the_past():
     reception = Reception(["picture"], ordered=True, now=0)
     reception.hear(status(50, published=900, oldest=800), 0.1)
@@ -114,7 +134,7 @@ def test_stale_frames_are_discarded_and_then_pulled_until_the_link_recovers():
     now = 1
     for seq in range(1, 400):
         (request,) = reception.requests(now)
-        assert isinstance(request, Newest) and request.next == seq
+        assert isinstance(request, Newest) and request.next == (seq if seq > 1 else 0)
         assert reception.requests(now) == []
         journey = 0.1 if seq < 200 else 0.001
         reception.hear(status(now, fps=30), now)
