@@ -1,7 +1,9 @@
 """The engine, driven by a user's own capture loop."""
 
+import atexit
 import contextlib
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -22,6 +24,7 @@ from streamer.enhancers.spec import Chain, Step
 from streamer.errors import UsageError
 from streamer.frame import Frame, Image, as_image
 from streamer.radiometry import Linear
+from streamer.redaction import redact
 from streamer.wire.keys import PathLike, ServerKeys
 from streamer.wire.messages import check_meta, check_name
 from streamer.wire.publisher import Publisher
@@ -62,7 +65,7 @@ class Pipeline:
         self._live = live
         self._timeline = Timeline(name)
         self._pushed = 0
-        self._pushing = threading.Lock()
+        self._pushing = threading.RLock()  # a signal handler may close within a push
         self._abandoned = threading.Event()
         self._closed = False
         self._publisher = None
@@ -83,6 +86,8 @@ class Pipeline:
             self._exits = exits.pop_all()
         if self._publisher:
             self._publisher.describe = lambda name: self._stream.describe()
+        self._process = os.getpid()
+        atexit.register(self._close_at_exit)
 
     @property
     def dropped(self) -> int:
@@ -131,14 +136,18 @@ class Pipeline:
         if self._closed:
             return
         self._closed = True
+        atexit.unregister(self._close_at_exit)
         with self._exits:
-            self._stream.lane.drain(1 if self._abandoned.is_set() else None)
-            if self._publisher:
-                if self._stream.error:
-                    self._publisher.set_state(self._name, "failed", str(self._stream.error))
-                else:
-                    state = "stopped" if self._abandoned.is_set() else "ended"
+            state = "stopped"  # also if Ctrl-C cuts the wait short
+            try:
+                if self._drain():
+                    state = "ended"
+            finally:
+                if self._publisher and self._stream.error:
+                    self._publisher.set_state(self._name, "failed", redact(str(self._stream.error)))
+                elif self._publisher:
                     self._publisher.set_state(self._name, state)
+            if self._publisher:
                 self._publisher.linger(self._abandoned)
         if self._stream.error and not self._abandoned.is_set():
             raise self._stream.error
@@ -148,6 +157,22 @@ class Pipeline:
 
     def __exit__(self, kind: type[BaseException] | None, *exception: object) -> None:
         if kind is not None:
+            self._abandoned.set()
+        self.close()
+
+    def _drain(self) -> bool:
+        """Wait for another thread's push too. Returns whether this is the stream's proper end."""
+        if self._abandoned.is_set():
+            self._stream.lane.drain(1)
+            return False
+        with self._pushing:
+            pass  # not held while draining, so that a later push is refused at once
+        return self._stream.lane.drain()
+
+    def _close_at_exit(self) -> None:
+        if os.getpid() != self._process:  # a forked child has none of the workers
+            return
+        if hasattr(sys, "last_value"):  # an exception, or Ctrl-C, is ending the program
             self._abandoned.set()
         self.close()
 

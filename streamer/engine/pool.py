@@ -23,7 +23,7 @@ class Stages(Protocol):
     def deliver(self, frame: Frame) -> None:
         """Called in order, one frame at a time."""
 
-    def fail(self, frame: Frame, error: Exception) -> None:
+    def fail(self, frame: Frame, error: BaseException) -> None:
         """Called in place of `deliver`, or after it if it raised. Must not raise."""
 
 
@@ -44,7 +44,7 @@ class Lane:
         self.preparing = self.delivering = False
         self.running = 0
         self.taken = self.delivered = 0
-        self.finished: dict[int, tuple[Frame, Exception | None]] = {}
+        self.finished: dict[int, tuple[Frame, BaseException | None]] = {}
         self.progress = threading.Condition(pool.lock)
         self._pool = pool
 
@@ -153,7 +153,7 @@ class Pool:
                     if lane.backlog:
                         self.work.notify()
             job()
-        except Exception as error:
+        except BaseException as error:  # a user's function may call sys.exit
             failure = error
         with self.lock:
             lane.running -= 1
@@ -171,7 +171,7 @@ class Pool:
                 frame.metrics["dropped_error"] = lane.failed
                 try:
                     lane.stages.deliver(frame)
-                except Exception as error:
+                except BaseException as error:
                     failure = error
             if failure is not None:
                 lane.failed += 1

@@ -7,7 +7,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Self, cast
+from typing import Self
 
 from streamer.capture import default_name, is_path
 from streamer.engine.pool import Pool, default_workers
@@ -127,11 +127,11 @@ class Run:
         _side_by_side([supervisor.finish for supervisor in supervisors])
         endings = [partial(recording.finish, self._stop) for recording in self._recordings]
         _side_by_side([*endings, partial(self.publisher.linger, self._stop)])
-        failed = [supervisor for supervisor in supervisors if supervisor.error]
-        if failed and len(supervisors) == 1:
-            raise cast(Exception, failed[0].error)
-        if failed:
-            raise StreamerError(f"these streams failed: {', '.join(s.name for s in failed)}")
+        errors = {each.name: each.error for each in supervisors if each.error}
+        if errors and len(supervisors) == 1:
+            raise errors.popitem()[1]
+        if errors:
+            raise StreamerError(f"these streams failed: {', '.join(errors)}")
         if any(recording.failed for recording in self._recordings):
             raise StreamerError("the recording stopped early")
 

@@ -21,7 +21,7 @@ class Stream:
     """Takes frames that a `Timeline` has placed.
 
     A frame whose work raises is counted and left out. A `StreamerError` before the first delivery,
-    or with `strict` any error, is kept in `error` instead, and nothing more is delivered.
+    an exit, or with `strict` any error, is kept in `error` instead, and nothing more is delivered.
     """
 
     def __init__(
@@ -35,7 +35,7 @@ class Stream:
     ) -> None:
         self.processor = processor
         self.alarms = Alarms(processor.settings.regions)
-        self.error: Exception | None = None
+        self.error: BaseException | None = None
         self.delivered = 0
         self.latency_ms = 0.0
         self.lane = pool.lane(self)
@@ -98,8 +98,9 @@ class Stream:
         self.delivered += 1
         self._deliveries.append(time.monotonic())
 
-    def fail(self, frame: Frame, error: Exception) -> None:
-        if self._strict or (isinstance(error, StreamerError) and not self.delivered):
+    def fail(self, frame: Frame, error: BaseException) -> None:
+        is_mistake = isinstance(error, StreamerError) and not self.delivered
+        if self._strict or is_mistake or not isinstance(error, Exception):
             self.error = self.error or error
         elif time.monotonic() >= self._quiet_until:
             self._quiet_until = time.monotonic() + _QUIET_SECONDS

@@ -32,7 +32,7 @@ class Supervisor:
         self.name = name
         self.processor = Processor(settings.picture, live=True)
         self.state, self.detail = "starting", ""
-        self.error: Exception | None = None
+        self.error: BaseException | None = None
         self.finished = threading.Event()
         self.stream: Stream | None = None
         self._settings = settings
@@ -67,7 +67,7 @@ class Supervisor:
             if self.error and not self._alone:
                 log.error("%s: %s", self.name, self.error, exc_info=self.error)
             if self.error:
-                self._report("failed", redact(str(self.error)))
+                self._report("failed", str(self.error))
             else:
                 self._report("stopped" if self._stop.is_set() else "ended")
             self.finished.set()
@@ -106,8 +106,8 @@ class Supervisor:
 
     def _report(self, state: str, detail: str = "") -> None:
         if not self.finished.is_set():
-            self.state, self.detail = state, detail
-            self._publisher.set_state(self.name, state, detail)
+            self.state, self.detail = state, redact(detail)
+            self._publisher.set_state(self.name, state, self.detail)
 
     def _run(self) -> None:
         assert self.stream is not None
@@ -137,7 +137,7 @@ class Supervisor:
             except SourceError as error:
                 if is_path(self._settings.play.source):
                     raise
-                if self.detail != str(error):
+                if self.detail != redact(str(error)):
                     log.warning("%s: %s; waiting for it", self.name, error)
                 self._report("connecting", str(error))
                 self._stop.wait(_RETRY_SECONDS)

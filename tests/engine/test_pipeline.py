@@ -1,5 +1,8 @@
 import itertools
+import subprocess
+import sys
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -105,3 +108,49 @@ def test_mistakes_reach_the_caller():
         through([], workers=0)
     with pytest.raises(UsageError, match="JSON"):
         through([streamer.Frame(raw=image, meta={"a": object()})])
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_an_exit_in_a_callback_reaches_the_caller(live):
+    pipeline = streamer.Pipeline("none", publish=None, live=live, on_frame=lambda _: sys.exit(3))
+    pipeline.push(np.zeros((4, 4), np.uint8))
+    assert pipeline._stream.lane.drain(10)
+    with pytest.raises(SystemExit):
+        pipeline.close()
+
+
+def test_closing_waits_for_a_push_under_way_in_another_thread(monkeypatch):
+    done, compiling = [], threading.Event()
+    monkeypatch.setattr(
+        "streamer.engine.pipeline.warm_up", lambda *_: compiling.set() or time.sleep(0.3)
+    )
+    with streamer.Pipeline("none", publish=None, on_frame=done.append) as pipeline:
+        threading.Thread(target=pipeline.push, args=[np.zeros((4, 4), np.uint8)]).start()
+        compiling.wait()
+    assert len(done) == 1
+
+
+def test_one_left_open_at_exit_delivers_its_frames():
+    code = """
+import time, numpy, streamer
+show = lambda frame: time.sleep(0.05) or print(frame.index)
+pipeline = streamer.Pipeline("none", publish=None, live=False, on_frame=show)
+for _ in range(3):
+    pipeline.push(numpy.zeros((4, 4), "uint8"))
+"""
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=120)
+    assert result.stdout.split() == [b"0", b"1", b"2"] and not result.stderr
+
+
+def test_a_failure_reaches_subscribers_without_its_password():
+    def upload(frame):
+        raise OSError("cannot reach ftp://me:hunter2@archive/")
+
+    endpoint = free_endpoint()
+    with streamer.subscribe(endpoint, timeout=60) as frames:
+        with pytest.raises(OSError, match="hunter2"):
+            with streamer.Pipeline("none", publish=endpoint, live=False, on_frame=upload) as p:
+                wait_until(frames.statuses)
+                p.push(np.zeros((4, 4), np.uint8))
+        with pytest.raises(streamer.StreamerError, match=r"ftp://\*\*\*@archive"):
+            list(frames)
