@@ -1,7 +1,7 @@
 """The `streamer` command. Each subcommand is a module here, with a function of its name."""
 
 import contextlib
-import importlib.util
+import importlib
 import logging
 import os
 import sys
@@ -16,6 +16,7 @@ from streamer.version import VERSION
 
 log = logging.getLogger(__name__)
 
+_TYPER_INTERRUPTED = 130
 _COMMANDS = (
     "run",
     "view",
@@ -48,7 +49,8 @@ def main() -> NoReturn:
 def _execute(arguments: list[str]) -> int:
     try:
         command = typer.main.get_command(_build_app(arguments[0]))
-        return command.main(arguments, "streamer", standalone_mode=False) or 0
+        code = command.main(arguments, "streamer", standalone_mode=False) or 0
+        return _fail(None, "interrupted", 1) if code == _TYPER_INTERRUPTED else code
     except UsageError as error:
         return _fail(error, str(error), 2)
     except BrokenPipeError:
@@ -79,8 +81,7 @@ def _build_app(first_argument: str) -> typer.Typer:
     )
     app.callback()(_global_options)
     for name in [first_argument] if first_argument in _COMMANDS else _COMMANDS:
-        if importlib.util.find_spec(f"{__name__}.{name}"):
-            app.command(name)(getattr(importlib.import_module(f"{__name__}.{name}"), name))
+        app.command(name)(getattr(importlib.import_module(f"{__name__}.{name}"), name))
     return app
 
 

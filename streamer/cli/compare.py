@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from streamer.cli.flags import PICTURE, SOURCE
-from streamer.cli.support import stop_on_signals, with_flags
+from streamer.cli.support import abandoned_on, stop_on_signals, with_flags
 from streamer.errors import StreamerError, UsageError
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ def compare(
     options = pick(SourceOptions, flags)
     output = Path(os.path.expanduser(output))
     check_output(output, overwrite)
-    with _progress() as progress:
+    with abandoned_on(stop), _progress() as progress:
         bar = progress.add_task("", total=None)
 
         def tick(doing: str, advance: int = 0) -> None:

@@ -1,14 +1,16 @@
 """`streamer enhance`."""
 
+import contextlib
 import logging
 import sys
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from streamer.cli.flags import PICTURE, SOURCE, WORKERS, flag, switch
-from streamer.cli.support import stop_on_signals, with_flags
+from streamer.cli.support import abandoned_on, stop_on_signals, with_flags
 from streamer.errors import StreamerError
 
 if TYPE_CHECKING:
@@ -50,19 +52,39 @@ def enhance(
 ) -> None:
     """Enhance files, or export their counts or temperatures."""
     stop = stop_on_signals()
+    with contextlib.ExitStack() as exits:
+        with abandoned_on(stop):
+            from streamer.engine.convert import executors
+            from streamer.engine.convert.batch import Batch
+            from streamer.engine.convert.plan import make_plan
+            from streamer.engine.pool import default_workers
+            from streamer.engine.settings import SharedSettings, pick
+
+            recipe = _recipe(flags)
+            workers = pick(SharedSettings, flags).workers
+            batch = Batch(make_plan(inputs, output, recipe), recipe, metrics, overwrite)
+            counts = [task.frames for task in batch.tasks]
+            advance = exits.enter_context(_progress_bar(counts))
+            submit = exits.enter_context(
+                executors.cluster(scheduler, workers or 1)
+                if scheduler
+                else executors.local(
+                    workers or default_workers(), len(counts), stop, lambda: advance(1)
+                )
+            )
+        try:
+            batch.run(submit, stop, advance if scheduler else lambda frames: None)
+        finally:
+            with abandoned_on(stop, grace=0.5):  # a frozen scheduler never says goodbye
+                exits.close()
+    _conclude(batch.tally, output)
+
+
+@contextlib.contextmanager
+def _progress_bar(counts: list[int | None]) -> Iterator[Callable[[int], None]]:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    from streamer.engine.convert import executors
-    from streamer.engine.convert.batch import Batch
-    from streamer.engine.convert.plan import make_plan
-    from streamer.engine.pool import default_workers
-    from streamer.engine.settings import SharedSettings, pick
-
-    recipe = _recipe(flags)
-    workers = pick(SharedSettings, flags).workers
-    batch = Batch(make_plan(inputs, output, recipe), recipe, metrics, overwrite)
-    counts = [task.frames for task in batch.tasks]
     with Progress(
         *Progress.get_default_columns(),
         MofNCompleteColumn(),
@@ -70,19 +92,9 @@ def enhance(
         transient=True,
         disable=not sys.stderr.isatty(),
     ) as progress:
-        bar = progress.add_task(
-            "frames", total=None if None in counts else sum(filter(None, counts))
-        )
-        if scheduler:
-            with executors.cluster(scheduler, workers or 1) as submit:
-                batch.run(submit, stop, lambda frames: progress.advance(bar, frames))
-        else:
-            workers = workers or default_workers()
-            with executors.local(
-                workers, len(counts), stop, lambda: progress.advance(bar)
-            ) as submit:
-                batch.run(submit, stop, lambda frames: None)
-    _conclude(batch.tally, output)
+        total = None if None in counts else sum(filter(None, counts))
+        bar = progress.add_task("frames", total=total)
+        yield lambda frames: progress.advance(bar, frames)
 
 
 def _recipe(flags: dict[str, Any]) -> "Recipe":

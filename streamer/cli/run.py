@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from streamer.cli.flags import PICTURE, SERVING, SOURCE, WORKERS, flag, switch
-from streamer.cli.support import stop_on_signals, with_flags
+from streamer.cli.support import abandoned_on, stop_on_signals, with_flags
 
 if TYPE_CHECKING:
     from streamer.engine.settings import StreamSettings
@@ -65,22 +65,28 @@ def run(
 ) -> None:
     """Capture, enhance and publish a live stream."""
     stop = stop_on_signals()
-    from streamer.cli.status_line import show_status, summary
-    from streamer.engine.pipeline_file import load_run
-    from streamer.engine.run import Run
-    from streamer.viewer.service import Viewer
+    with contextlib.ExitStack() as exits:
+        with abandoned_on(stop):
+            from streamer.cli.status_line import show_status, summary
+            from streamer.engine.pipeline_file import load_run
+            from streamer.engine.run import Run
+            from streamer.viewer.service import Viewer
 
-    shared, streams = load_run(source, flags)
-    engine = Run(shared, streams, stop)
-    viewer = Viewer(shared.http, shared.token, shared.allow_control) if shared.view else None
-    if check:
-        engine.check_sources()
-        print(f"valid: {', '.join(engine.supervisors)}")
-        return
-    with viewer or contextlib.nullcontext(), engine, contextlib.ExitStack() as subscribers:
+            shared, streams = load_run(source, flags)
+            engine = Run(shared, streams, stop)
+            viewer = None
+            if shared.view:
+                viewer = Viewer(shared.http, shared.token, shared.allow_control)
+            if check:
+                engine.check_sources()
+                print(f"valid: {', '.join(engine.supervisors)}")
+                return
+            if viewer:
+                exits.enter_context(viewer)
+            exits.enter_context(engine)
         log.info("publishing %s on %s", ", ".join(engine.supervisors), engine.publisher.endpoint)
         if viewer:
-            subscribers.callback(viewer.stop)
+            exits.callback(viewer.stop)
             viewer.start([_own_feed(engine.publisher, streams)])
         engine.start()
         show_status(engine)

@@ -1,10 +1,13 @@
 """What several commands share."""
 
+import contextlib
 import inspect
+import logging
 import os
 import signal
+import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,6 +17,8 @@ from streamer.errors import UsageError
 
 if TYPE_CHECKING:
     from streamer.wire.keys import ClientKeys
+
+log = logging.getLogger(__name__)
 
 Key = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Our secret key, from `streamer keygen`.")
@@ -43,6 +48,31 @@ def stop_on_signals() -> threading.Event:
         if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):  # nohup
             signal.signal(number, handle)
     return stop
+
+
+@contextlib.contextmanager
+def abandoned_on(stop: threading.Event, grace: float = 1.0) -> Iterator[None]:
+    """For work that cannot heed `stop` and leaves nothing behind, such as compiling or connecting.
+
+    If it is still going `grace` seconds after the signal, the process ends.
+    """
+    done = threading.Event()
+
+    def watch() -> None:
+        while not stop.wait(0.1):
+            if done.is_set():
+                return
+        if not done.wait(grace):
+            if sys.stderr.isatty():
+                os.write(2, b"\x1b[?25h")  # a progress bar hides the cursor
+            log.error("interrupted")
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
 
 
 def keys_for(

@@ -1,0 +1,43 @@
+"""A signal also ends a command that is blocked where it cannot look for one."""
+
+import os
+import signal
+import socket
+
+import pytest
+
+from tests.support import wait_until
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+
+
+@pytest.mark.parametrize(
+    ("command", "number"),
+    [
+        ("enhance demo --frames 1 -o out.png --scheduler tcp://127.0.0.1:{}", signal.SIGTERM),
+        ("info rtsp://me:hunter2@127.0.0.1:{}/video", signal.SIGINT),
+    ],
+)
+def test_while_it_waits_for_a_mute_peer(processes, tmp_path, command, number):
+    if "scheduler" in command:
+        pytest.importorskip("distributed")
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        mute.settimeout(60)
+        process = processes.streamer(
+            *command.format(mute.getsockname()[1]).split(),
+            cwd=tmp_path,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
+        with mute.accept()[0]:
+            process.send_signal(number)
+            assert process.wait(30) == 1
+    assert process.log() == "error: interrupted\n"
+
+
+def test_while_compare_compiles(processes, tmp_path):
+    cold = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+    process = processes.streamer("compare", "demo", "-o", tmp_path / "page.html", env=cold)
+    wait_until(lambda: "compiling" in process.log())
+    process.terminate()
+    assert process.wait(30) == 1
+    assert "interrupted" in process.log() and not (tmp_path / "page.html").exists()
