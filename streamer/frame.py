@@ -60,8 +60,14 @@ def size_problem(width: int, height: int) -> str | None:
 def as_image(array: Any, what: str = "the image") -> Image:
     """A user's array as a contiguous image in native byte order, copied only if need be."""
     pixels = np.asarray(array)
+    if pixels.ndim == 0:
+        given = "None (did reading it fail?)" if array is None else f"a {type(array).__name__}"
+        raise UsageError(f"{what} must be a 2-D array, but it is {given}")
     if pixels.ndim != 2:
-        raise UsageError(f"{what} must be 2-D (one grey channel), but its shape is {pixels.shape}")
+        cure = "; read it with cv2.IMREAD_ANYDEPTH" if pixels.shape[2:] in ((3,), (4,)) else ""
+        raise UsageError(
+            f"{what} must be 2-D (one grey channel), but its shape is {pixels.shape}{cure}"
+        )
     if pixels.dtype.kind != "u" or pixels.dtype.itemsize > 2:
         raise UsageError(f"{what} must be uint8 or uint16, but it is {pixels.dtype}")
     if problem := size_problem(pixels.shape[1], pixels.shape[0]):

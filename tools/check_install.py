@@ -54,7 +54,9 @@ def _read_only(folder: Path) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--git", action="store_true")
-    from_git = parser.parse_args().git
+    parser.add_argument("--python", default=sys.executable, help="to install for")
+    arguments = parser.parse_args()
+    from_git = arguments.git
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         os.environ["XDG_CACHE_HOME"] = str(folder / "cache")
@@ -63,7 +65,7 @@ def main() -> None:
         if not from_git:
             _run(sys.executable, "-m", "build", "--outdir", folder, ROOT, cwd=folder)
             (requirement,) = folder.glob("*.whl")
-        _run(sys.executable, "-m", "venv", "venv", cwd=folder)
+        _run(arguments.python, "-m", "venv", "venv", cwd=folder)
         _run(scripts / "pip", "install", requirement, cwd=folder)
         prefix = _read_only(folder / "venv")
         for compiles in (True, False):
