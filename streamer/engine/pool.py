@@ -41,7 +41,7 @@ class Lane:
         self.failed = 0
         self.busy_seconds = 0.0
         self.backlog: Backlog[Frame] = Backlog()
-        self.preparing = self.delivering = False
+        self.preparing = self.delivering = self.sealed = False
         self.running = 0
         self.taken = self.delivered = 0
         self.finished: dict[int, tuple[Frame, BaseException | None]] = {}
@@ -51,9 +51,11 @@ class Lane:
     def submit(self, frame: Frame, *, wait: bool) -> None:
         """With `wait`, block until there is room. Without, drop the oldest frames if need be."""
         with self.progress:
+            while wait and len(self.backlog) >= 2 and not (self._pool.closed or self.sealed):
+                self.progress.wait()
+            if self.sealed:
+                return
             if wait:
-                while len(self.backlog) >= 2 and not self._pool.closed:
-                    self.progress.wait()
                 self.backlog.add(frame, time.perf_counter())
             else:
                 self.backlog.add_live(frame, time.perf_counter())
@@ -66,6 +68,12 @@ class Lane:
                 lambda: self._pool.closed or not (self.backlog or self.taken > self.delivered),
                 timeout,
             )
+
+    def seal(self) -> None:
+        """Take no more frames."""
+        with self.progress:
+            self.sealed = True
+            self.progress.notify_all()
 
     def drop_waiting(self) -> None:
         with self.progress:

@@ -59,10 +59,12 @@ class Supervisor:
         with self._finishing:
             if self.finished.is_set():
                 return
+            self.stream.lane.seal()  # subscribers would not wait for a frame after the end
             while not self._stop.is_set() and not self.stream.lane.drain(0.05):
                 pass
             if not self.stream.lane.drain(0.2):
                 self.stream.lane.drop_waiting()
+                self.stream.lane.drain(0.2)
             self.error = self.error or self.stream.error
             if self.error and not self._alone:
                 log.error("%s: %s", self.name, self.error, exc_info=self.error)

@@ -57,17 +57,19 @@ class Subscriber:
         # A publisher that was stopped before its end may be restarting, unless it is our own.
         self._endings = {"ended", "failed", "stopped"} if stop_is_end else {"ended", "failed"}
         self._open_gaps: dict[str, Gap] = {}
+        self._taken: Parts | Gap | None = None
+        self._ordered = mode == "all"
         parts: list[Part] = ["jpeg" if jpeg else "picture"]
         if raw:
             parts.append("raw")
         self._receiver = Receiver(
-            self.endpoint, parts, ordered=mode == "all", stream=stream, keys=keys, context=context
+            self.endpoint, parts, ordered=self._ordered, stream=stream, keys=keys, context=context
         )
         self._reception = self._receiver.reception
         self.events = self._receiver.events
         # One that is forgotten, or is still open at exit, would keep a publisher waiting for it.
         self._finalizer = weakref.finalize(self, self._receiver.close)
-        if mode == "all":
+        if self._ordered:
             self._receiver.wait_for_greeting()
 
     @property
@@ -133,19 +135,13 @@ class Subscriber:
 
     def __next__(self) -> Frame:
         while True:
-            item = self._wait_for_item()
-            if isinstance(item, Gap):
-                self._note_gap(item)
-                continue
-            try:
-                frame = messages.frame_from(item)
-            except MalformedMessage as error:
-                self._receiver.count_malformed(error)
-                continue
-            frame.meta.pop("gap", None)  # one in the source's own past is not ours
-            if gap := self._open_gaps.pop(frame.stream, None):
-                frame.meta["gap"] = {"first": gap.first, "last": gap.last, "count": gap.count}
-            return frame
+            # Held until it is handed over, so that it outlasts a Ctrl-C which the caller catches.
+            if self._taken is None or not self._ordered:
+                self._taken = self._wait_for_item()
+            frame = self._unpack(self._taken)
+            self._taken = None
+            if frame is not None:
+                return frame
 
     def close(self) -> None:
         """Any thread may call this; iteration then ends."""
@@ -157,6 +153,20 @@ class Subscriber:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _unpack(self, item: Parts | Gap) -> Frame | None:
+        if isinstance(item, Gap):
+            self._note_gap(item)
+            return None
+        try:
+            frame = messages.frame_from(item)
+        except MalformedMessage as error:
+            self._receiver.count_malformed(error)
+            return None
+        frame.meta.pop("gap", None)  # one in the source's own past is not ours
+        if gap := self._open_gaps.pop(frame.stream, None):
+            frame.meta["gap"] = {"first": gap.first, "last": gap.last, "count": gap.count}
+        return frame
 
     def _wait_for_item(self) -> Parts | Gap:
         receiver = self._receiver

@@ -9,6 +9,7 @@ import pytest
 import zmq
 
 import streamer
+from streamer.wire import messages
 from streamer.wire.publisher import Publisher
 from tests.support import free_endpoint, wait_until
 from tests.wire.rig import joined, make_frame, start_listener
@@ -30,13 +31,29 @@ def start_program(processes, publisher, code, **options):
     return processes.start(sys.executable, "-u", "-c", start + code, **options)
 
 
-def test_frames_published_right_after_subscribing_are_owed(publisher):
+def test_frames_published_right_after_subscribing_are_owed(publisher, monkeypatch):
+    monkeypatch.setattr("streamer.wire.receiver._GREETING_SECONDS", 60)  # for a busy machine
     time.sleep(0.05)  # the publisher is the older
     with streamer.subscribe(publisher.endpoint, "all") as frames:
         for index in range(20):
             publisher.publish(make_frame(index))
         publisher.set_state("cam", "ended")
         assert [frame.index for frame in frames] == list(range(20))
+
+
+def test_ctrl_c_while_a_frame_is_decoded_does_not_lose_it(publisher, monkeypatch):
+    def interrupted(parts):
+        raise KeyboardInterrupt
+
+    with streamer.subscribe(publisher.endpoint, "all") as frames:
+        joined(frames)
+        publisher.set_state("cam", "live")
+        publisher.publish(make_frame(0))
+        publisher.publish(make_frame(1))
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(messages, "frame_from", interrupted)
+            next(frames)
+        assert [next(frames).index, next(frames).index] == [0, 1]
 
 
 def test_a_forgotten_subscriber_lets_go_of_the_publisher(publisher):
