@@ -27,8 +27,10 @@ def info(
         print(msgspec.json.format(msgspec.json.encode(facts)).decode())
         return
     for name, value in _rows(facts).items():
+        if isinstance(value, bool):
+            value = "yes" if value else "no"
         if value is not None:
-            print(f"{name:<14}" + "".join(c if c.isprintable() else " " for c in str(value)))
+            print(f"{name:<15} " + "".join(c if c.isprintable() else " " for c in str(value)))
 
 
 def _rows(facts: dict[str, Any]) -> dict[str, Any]:

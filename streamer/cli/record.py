@@ -58,8 +58,8 @@ def record(
     on_alarm: Annotated[
         bool, typer.Option("--on-alarm", help="Record only around alarms, a file for each.")
     ] = False,
-    before: Annotated[float, typer.Option(metavar="S", help="Seconds kept before an alarm.")] = 5,
-    after: Annotated[float, typer.Option(metavar="S", help="Seconds kept after an alarm.")] = 5,
+    before: Annotated[str, typer.Option(metavar="T", help="Time kept before an alarm.")] = "5s",
+    after: Annotated[str, typer.Option(metavar="T", help="Time kept after an alarm.")] = "5s",
     key: Key = None,
     server_key: ServerKey = None,
 ) -> None:

@@ -41,8 +41,8 @@ _RECORDING = {
     "segment": flag(str, "DURATION", "Start a new, time-stamped file this often, such as 10m."),
     "budget": flag(str, "SIZE", "Delete our oldest segments past this size, such as 20GB."),
     "on_alarm": switch("--on-alarm/--no-on-alarm", "Record only around alarms."),
-    "before": flag(float, "SECONDS", "How much to keep from before an alarm."),
-    "after": flag(float, "SECONDS", "How long to go on after an alarm clears."),
+    "before": flag(str, "DURATION", "How much to keep from before an alarm."),
+    "after": flag(str, "DURATION", "How long to go on after an alarm clears."),
 }
 _WIRE = {
     "replay": flag(int, "MB", "Most memory a stream keeps for recorders that lag.  [default: 512]"),

@@ -36,10 +36,10 @@ def _line(supervisor: Supervisor) -> str:
     stream = supervisor.stream
     assert stream is not None
     parts = [f"{supervisor.name}: {supervisor.state}"]
+    parts += [f"ALARM {name}" for name in stream.alarms.active]  # before what may be cut off
     if supervisor.state == "live":
         parts += [f"{stream.fps:.1f} fps", f"{stream.latency_ms:.1f} ms", stream.processor.spec]
     parts += [f"{stream.delivered} frames", f"{stream.dropped} dropped"]
-    parts += [f"ALARM {name}" for name in stream.alarms.active]
     return " | ".join(parts)
 
 

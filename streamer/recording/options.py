@@ -1,10 +1,8 @@
 """What a user can say about a recording."""
 
 import re
-from typing import Annotated
 
 import msgspec
-from msgspec import Meta
 
 from streamer.errors import UsageError
 
@@ -29,8 +27,8 @@ class RecordOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
     segment: str | float | None = None
     budget: str | int | None = None
     on_alarm: bool = False
-    before: Annotated[float, Meta(ge=0, le=MAX_MARGIN_SECONDS)] = 5
-    after: Annotated[float, Meta(ge=0, le=MAX_MARGIN_SECONDS)] = 5
+    before: str | float = 5
+    after: str | float = 5
 
     def __post_init__(self) -> None:
         if self.segment is not None and parse_duration(self.segment) < MIN_SEGMENT_SECONDS:
@@ -40,7 +38,8 @@ class RecordOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
                 f"a budget of {parse_size(self.budget)} bytes holds no video; "
                 "give one such as 500MB or 20GB"
             )
-        for name, seconds in (("before", self.before), ("after", self.after)):
+        for name, given in (("before", self.before), ("after", self.after)):
+            seconds = parse_margin(given)
             if not 0 <= seconds <= MAX_MARGIN_SECONDS:
                 raise UsageError(f"{name} must be 0 to {MAX_MARGIN_SECONDS} seconds, not {seconds}")
 
@@ -65,6 +64,13 @@ def parse_duration(value: str | float) -> float:
             "write it like 90, 90s, 10m or 1h30m"
         )
     return seconds
+
+
+def parse_margin(value: str | float) -> float:
+    """A duration that may be zero."""
+    if not isinstance(value, str):
+        return value
+    return 0 if re.fullmatch(r"\s*0+\.?0*\s*s?\s*", value) else parse_duration(value)
 
 
 def parse_size(value: str | int) -> int:

@@ -16,7 +16,7 @@ from streamer.palettes import palette
 from streamer.recording.budget import Budget, segment_mark
 from streamer.recording.encoder import Encoder, Sample, layout_of
 from streamer.recording.names import stamped_paths
-from streamer.recording.options import RecordOptions, parse_duration, parse_size
+from streamer.recording.options import RecordOptions, parse_duration, parse_margin, parse_size
 from streamer.recording.output import OutputFile, container_for, write_failure
 from streamer.recording.preroll import Preroll
 from streamer.recording.summary import Summary, missing
@@ -75,7 +75,8 @@ class Recorder:
         self._noted = container_for(self.path).noted
         self._segment = math.inf if options.segment is None else parse_duration(options.segment)
         self._timeline = Timeline()
-        self._preroll = Preroll(options.before)
+        self._preroll = Preroll(parse_margin(options.before))
+        self._after = parse_margin(options.after)
         self._alarm_at = -math.inf
         self._encoder: Encoder | None = None
         self._file: OutputFile | None = None
@@ -166,7 +167,7 @@ class Recorder:
             return True
         if frame.meta.get("alarms"):
             self._alarm_at = seconds
-        return seconds - self._alarm_at <= self._options.after + _EARLY
+        return seconds - self._alarm_at <= self._after + _EARLY
 
     def _is_full(self, file: OutputFile, seconds: float) -> bool:
         too_large = self._budget is not None and file.size >= self._budget.segment_limit

@@ -1,4 +1,5 @@
 import csv
+import importlib.util
 import json
 import signal
 import sys
@@ -11,7 +12,7 @@ import pytest
 import tifffile
 
 import streamer
-from tests.support import free_port, run_streamer, wait_until
+from tests.support import free_port, missing, run_streamer, wait_until
 
 
 @pytest.fixture(autouse=True)
@@ -78,6 +79,13 @@ def test_frames_to_a_folder_are_viewable_and_measured(tmp_path):
     enhance("=a.npy", "-o", "b.tif", "--enhancer", "none", "--metrics", "m.jsonl")
     assert np.array_equal(tifffile.imread("b.tif")[2], picture)
     assert json.loads((tmp_path / "m.jsonl").read_text().splitlines()[0])["psnr"] is None
+
+
+def test_frames_left_from_longer_footage_are_pointed_out():
+    np.save("a.npy", footage(3))
+    enhance("a.npy", "-o", "out", "--enhancer", "none")
+    again = enhance("a.npy", "-o", "out", "--enhancer", "none", "--frames", 1, "--overwrite")
+    assert "2 image(s) of an earlier run remain, from a_000001.png on" in again
 
 
 def test_counts_and_temperatures_are_exported_exactly():
@@ -169,6 +177,8 @@ def test_an_interrupted_conversion_leaves_no_half_output(processes, tmp_path):
 def test_a_cluster_gives_the_same_outputs_despite_a_bad_file_and_a_killed_worker(
     processes, tmp_path
 ):
+    if not importlib.util.find_spec("distributed"):
+        missing("the cluster extra")
     for seed in range(6):
         np.save(f"in/clip-{seed}.npy", footage(400, seed))
     (tmp_path / "in/bad.mp4").write_bytes(np.random.default_rng(0).bytes(3000))

@@ -84,7 +84,15 @@ def test_an_alarm_is_an_event_and_starts_a_recording_with_its_past(
                 "--region",
                 "rest:x=20,above=60",
             ),
-            *("--record", tmp_path / "alarm.mkv", "--on-alarm", "--before", 0.3, "--after", 0.2),
+            *(
+                "--record",
+                tmp_path / "alarm.mkv",
+                "--on-alarm",
+                "--before",
+                "300ms",
+                "--after",
+                0.2,
+            ),
         )
         got = list(frames)
     assert process.wait(60) == 0

@@ -130,6 +130,10 @@ class Batch:
         for name in new:
             os.replace(outcome.staged / name, folder / name)
         self.tally.written += len(new)
+        if task.form == "numbered" and (
+            older := {*task.existing_outputs(folder)} - {*outcome.outputs}
+        ):
+            log.warning("%d image(s) of an earlier run remain, from %s on", len(older), min(older))
 
     def _write_metrics(self) -> None:
         if self._metrics is None or not self._rows:
