@@ -14,6 +14,7 @@ from streamer.engine.backlog import Backlog
 from streamer.frame import Frame
 
 MAX_WORKERS = 256
+_WAITING_BYTES = 8 * 2**20
 
 
 class Stages(Protocol):
@@ -50,8 +51,10 @@ class Lane:
 
     def submit(self, frame: Frame, *, wait: bool) -> None:
         """With `wait`, block until there is room. Without, drop the oldest frames if need be."""
+        size = frame.raw.nbytes if frame.raw is not None else _WAITING_BYTES
+        room = min(max(_WAITING_BYTES // size, 2), 12)
         with self.progress:
-            while wait and len(self.backlog) >= 2 and not (self._pool.closed or self.sealed):
+            while wait and len(self.backlog) >= room and not (self._pool.closed or self.sealed):
                 self.progress.wait()
             if self.sealed:
                 return
@@ -145,7 +148,8 @@ class Pool:
                 lane.taken += 1
                 lane.running += 1
                 lane.preparing = True
-                lane.progress.notify_all()
+                if len(lane.backlog) <= 1:  # a source that refills in bursts interrupts us less
+                    lane.progress.notify_all()
             self._process(lane, ticket, frame, submitted)
 
     def _process(self, lane: Lane, ticket: int, frame: Frame, submitted: float) -> None:
@@ -187,9 +191,10 @@ class Pool:
             with self.lock:
                 del lane.finished[lane.delivered]
                 lane.delivered += 1
-                lane.progress.notify_all()
                 if lane.backlog:
                     self.work.notify()
+                else:
+                    lane.progress.notify_all()
                 if lane.delivered not in lane.finished:
                     lane.delivering = False
                     return

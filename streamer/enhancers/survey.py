@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from streamer.enhancers.ranking import quiet_deviation, sort_start, workspace
 from streamer.frame import Image
-from streamer.jit import brief_kernel, helper
+from streamer.jit import helper, kernel
 
 SAMPLES = 4096
 LEAST_NOISE = 0.4  # counts; about what rounding alone leaves
@@ -41,7 +41,7 @@ def survey(image: Image) -> Survey:
     return Survey(grid, ranked, _sample(image, top, left, step, grid, ranked, work))
 
 
-@brief_kernel
+@kernel
 def _sample(
     image: Image, top: int, left: int, step: int, grid: Image, ranked: Image, work: Image
 ) -> float:

@@ -16,7 +16,7 @@ from tools.bench.common import argument_parser, load_frames, print_table
 from tools.bench.processes import free_port, running
 from tools.hosts import TwoHosts
 
-ROUNDS = 3
+ROUNDS = 5
 
 
 def _end(role: str, *arguments: object) -> list[str]:
@@ -82,7 +82,7 @@ def workers(data: Path | None) -> None:
 
     rows = []
     for enhancer in ("tophat", "auto", "mmce"):
-        pairs = [(rate(enhancer, 1), rate(enhancer, 2)) for _ in range(5)]
+        pairs = [(rate(enhancer, 1), rate(enhancer, 2)) for _ in range(11)]
         one, two = (statistics.median(rates) for rates in zip(*pairs, strict=True))
         rows.append((enhancer, one, two, statistics.median(b / a for a, b in pairs)))
     print_table(("Frames a second, in memory", "One worker", "Two workers", "Ratio"), rows)

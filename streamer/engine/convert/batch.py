@@ -130,9 +130,8 @@ class Batch:
         for name in new:
             os.replace(outcome.staged / name, folder / name)
         self.tally.written += len(new)
-        if task.form == "numbered" and (
-            older := {*task.existing_outputs(folder)} - {*outcome.outputs}
-        ):
+        numbered = task.existing_outputs(folder) if task.form == "numbered" else []
+        if older := set(numbered) - set(outcome.outputs):
             log.warning("%d image(s) of an earlier run remain, from %s on", len(older), min(older))
 
     def _write_metrics(self) -> None:
