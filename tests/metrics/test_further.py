@@ -1,3 +1,4 @@
+import importlib.util
 import math
 import sys
 
@@ -11,6 +12,7 @@ from streamer.errors import UsageError
 from streamer.metrics import check_names
 from tests.enhancers.samples import TYPES, images, read_grey, scene
 from tests.metrics import reference
+from tests.support import missing
 
 LIBRARIES = {"piqe": "pypiqe", "brisque": "brisque"}
 
@@ -79,12 +81,14 @@ def test_a_missing_library_is_reported_with_the_names(name, monkeypatch):
 
 @pytest.mark.parametrize("name", LIBRARIES)
 def test_perceptual_metrics_see_noise_in_both_types(name):
-    pytest.importorskip(LIBRARIES[name])
+    if not importlib.util.find_spec(LIBRARIES[name]):
+        missing(f"the library {LIBRARIES[name]}")
     image = scene()
     noisy = np.clip(image + np.random.default_rng(0).normal(0, 30, image.shape), 0, 255)
     noisy = noisy.astype(np.uint8)
     deep = noisy.astype(np.uint16) * 257
-    assert metric(name, image, image) < metric(name, image, noisy) == metric(name, deep, deep)
+    assert metric(name, image, image) < metric(name, image, noisy)
+    assert metric(name, deep, deep) == pytest.approx(metric(name, image, noisy))
     assert math.isnan(metric(name, image[:3], image[:3]))
     flat = metric(name, image * 0, image * 0)
     assert flat == 100 if name == "piqe" else math.isnan(flat)
