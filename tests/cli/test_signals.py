@@ -1,12 +1,13 @@
 """A signal also ends a command that is blocked where it cannot look for one."""
 
+import importlib.util
 import os
 import signal
 import socket
 
 import pytest
 
-from tests.support import wait_until
+from tests.support import missing, wait_until
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
@@ -19,8 +20,8 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals"
     ],
 )
 def test_while_it_waits_for_a_mute_peer(processes, tmp_path, command, number):
-    if "scheduler" in command:
-        pytest.importorskip("distributed")
+    if "scheduler" in command and not importlib.util.find_spec("distributed"):
+        missing("the cluster extra")
     with socket.create_server(("127.0.0.1", 0)) as mute:
         mute.settimeout(60)
         process = processes.streamer(
