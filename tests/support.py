@@ -2,12 +2,13 @@
 
 import os
 import shutil
-import socket
 import subprocess
 import sys
 import time
 
 import pytest
+
+from tools.bench.processes import free_port
 
 STREAMER = [sys.executable, "-m", "streamer"]
 
@@ -21,12 +22,6 @@ def missing(what):
 
 def need_program(name):
     return shutil.which(name) or missing(f"the program {name}")
-
-
-def free_port(kind=socket.SOCK_STREAM):
-    with socket.socket(type=kind) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def free_endpoint():

@@ -20,6 +20,8 @@ from streamer.redaction import redact, redact_url
 
 log = logging.getLogger(__name__)
 
+DEFAULT_FPS = 30  # for footage that states no rate
+
 
 @dataclass(kw_only=True)
 class SourceInfo:

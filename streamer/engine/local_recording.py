@@ -55,7 +55,7 @@ class LocalRecording:
                 # The stream's own failure is reported by the run.
                 while (frame := _next_or_none(frames)) is not None:
                     recorder.write(frame)
-            log.info("%s: %s", self._stream, self._recorder.close())
+            log.info("%s: %s", self._stream, recorder.summary)
         except Exception as error:
             self.failed = True
             log.error("%s: recording stopped: %s", self._stream, error, exc_info=error)

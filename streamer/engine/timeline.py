@@ -1,8 +1,7 @@
 """Gives a stream's frames indices and times that only go forward. No waiting here."""
 
+from streamer.capture.source import DEFAULT_FPS
 from streamer.frame import Frame
-
-DEFAULT_FPS = 30.0
 
 # What an earlier run left in a recording's frames, and this one decides anew.
 _STALE_META = ("alarms", "enhancer", "gap", "range", "regions", "run", "stream_time")

@@ -2,7 +2,7 @@
 
 import math
 
-DEFAULT_FPS = 30
+from streamer.capture.source import DEFAULT_FPS
 
 
 class Clock:

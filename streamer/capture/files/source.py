@@ -7,13 +7,12 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from streamer.capture.files.clock import DEFAULT_FPS
 from streamer.capture.files.counts import Counts
 from streamer.capture.files.formats import reader_name
 from streamer.capture.files.reader import Reader, Unreadable
 from streamer.capture.options import SourceOptions
 from streamer.capture.pseudocolour import HeatReader
-from streamer.capture.source import Source, SourceInfo
+from streamer.capture.source import DEFAULT_FPS, Source, SourceInfo
 from streamer.errors import SourceError
 from streamer.frame import Frame
 
