@@ -28,6 +28,8 @@ _IMPORT = re.compile(rb"^from streamer((?:\.\w+)*) import (\([^)]*|.*)", re.MULT
 
 
 class KernelCache(caching.NullCache):
+    """The compiled forms of one kernel, on disk."""
+
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
 

@@ -8,7 +8,7 @@ import numpy as np
 from streamer.capture.options import SourceOptions
 from streamer.enhancers.table import METHODS
 from streamer.frame import Image
-from streamer.report.sample import Sample
+from streamer.report.sample import Sampler
 from streamer.report.trial import Preparation, try_enhancer
 
 OUTPUT = Path(__file__).resolve().parents[1] / "docs" / "images" / "methods.jpg"
@@ -17,7 +17,7 @@ ACROSS, GAP, CAPTION = 3, 3, 26
 
 
 def main() -> None:
-    *_, clip = Sample(["demo"], 2, SourceOptions(), lambda name: None)
+    *_, clip = Sampler(["demo"], 2, SourceOptions(), lambda name: None)
     specs = [*dict.fromkeys(["none", *METHODS]), "mabhe+tophat:scales=4"]
     tiles = [_tile(spec, try_enhancer(spec, clip, Preparation()).after) for spec in specs]
     tiles += [np.zeros_like(tiles[0])] * (-len(tiles) % ACROSS)

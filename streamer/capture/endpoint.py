@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 
+from streamer import meta
 from streamer.capture.live import LiveSource
 from streamer.capture.options import SourceOptions
 from streamer.errors import SourceError, StreamerError, UsageError
@@ -15,7 +16,7 @@ _SILENCE_SECONDS = 2
 
 
 class EndpointSource(LiveSource):
-    """Ends when the publisher's stream does."""
+    """Another publisher's stream as a source. It ends when that stream does."""
 
     def __init__(self, location: str, options: SourceOptions) -> None:
         super().__init__(endpoint_to_connect(location), options)
@@ -38,7 +39,7 @@ class EndpointSource(LiveSource):
             keys=self._keys,
         ) as subscriber:
             while (frame := self._next_frame(subscriber)) is not None:
-                run = frame.meta.pop("run")
+                run = frame.meta.pop(meta.RUN.name)
                 if last and last[0] == run and frame.index > last[1] + 1:
                     self.skip(frame.index - last[1] - 1)
                 last = run, frame.index

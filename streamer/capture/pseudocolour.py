@@ -45,7 +45,7 @@ _MAX_BAR_BYTES = 32 * 2**20
 
 
 class HeatReader:
-    """Turns one source's pictures into grey levels that rise with heat."""
+    """The converter of one source's pictures into grey levels that rise with heat."""
 
     def __init__(self, source: Source) -> None:
         self._source = source

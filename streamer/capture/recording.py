@@ -8,6 +8,7 @@ from pathlib import Path
 import av
 import numpy as np
 
+from streamer import meta
 from streamer.capture.containers import open_input
 from streamer.capture.luma import to_luma
 from streamer.capture.options import SourceOptions
@@ -36,6 +37,8 @@ def is_recording(path: str | os.PathLike[str]) -> bool:
 
 
 class RecordingSource(Source):
+    """One of our own recordings as a source."""
+
     recorded = True
 
     def __init__(
@@ -84,7 +87,7 @@ class RecordingSource(Source):
                 start = note.seconds if start is None else start
                 frame = notes.frame_of(note)
                 frame.stream, frame.raw = self._stream, pixels
-                frame.meta["media_time"] = round(note.seconds - start, 9)
+                meta.MEDIA_TIME.set(frame, round(note.seconds - start, 9))
                 if not self._has_counts:
                     frame.calibration = None
                 good, next_number = good + 1, note.number + 1

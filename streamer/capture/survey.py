@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from streamer import meta
 from streamer.capture.reader import FrameReader
 from streamer.capture.source import Source
 from streamer.errors import SourceError
@@ -18,7 +19,7 @@ _PATIENCE_SECONDS = 8.0
 
 
 def survey_source(source: Source) -> dict[str, Any]:
-    """Facts that JSON can carry. The ranges are of the frames that a short time allows."""
+    """A description that JSON can carry. The ranges are of the frames that a short time allows."""
     counts, celsius = [], []
     first: Frame | None = None
     position, read_whole = None, False
@@ -27,9 +28,9 @@ def survey_source(source: Source) -> dict[str, Any]:
             assert frame.raw is not None
             if first is None:
                 first, deadline = frame, time.monotonic() + _READING_SECONDS
-            position = position or frame.meta.get("position")
+            position = position or meta.POSITION.get(frame)
             counts.append((int(frame.raw.min()), int(frame.raw.max())))
-            if frame.calibration is not None and not frame.meta.get("shutter"):
+            if frame.calibration is not None and not meta.SHUTTER.get(frame):
                 degrees = frame.celsius()
                 celsius += [np.fmin.reduce(degrees, None), np.fmax.reduce(degrees, None)]
             endless = source.live or source.location == "demo"

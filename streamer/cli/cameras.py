@@ -40,7 +40,7 @@ def _paragraph(listing: "Listing") -> str:
     if (more := len(listing.formats) - _FORMATS_SHOWN) > 0:
         formats += f" and {more} more (see --json)"
     depth = "16 bits" if listing.bits == 16 else "only 8 bits"
-    facts = {
+    description = {
         "USB id": listing.usb,
         "profile": listing.profile,
         "reads": listing.format and f"{listing.format}, {depth}",
@@ -48,5 +48,5 @@ def _paragraph(listing: "Listing") -> str:
         "formats": formats,
         "note": listing.note,
     }
-    lines = [f"  {name:<14}{value}" for name, value in facts.items() if value]
+    lines = [f"  {name:<14}{value}" for name, value in description.items() if value]
     return "\n".join([f"{listing.source}  {listing.name}", *lines])

@@ -58,7 +58,7 @@ def compare(
     from streamer.engine.settings import pick
     from streamer.report.output import check_output, write_whole
     from streamer.report.page import render_page
-    from streamer.report.sample import Sample
+    from streamer.report.sample import Sampler
 
     comparison = _comparison(enhancer or list(USUAL), best, flags)
     options = pick(SourceOptions, flags)
@@ -73,7 +73,7 @@ def compare(
             printable = "".join(filter(str.isprintable, doing))
             progress.update(bar, description=printable[:40], advance=advance)
 
-        sample = Sample(inputs, frames, options, tick)
+        sample = Sampler(inputs, frames, options, tick)
         progress.update(bar, total=len(sample) * len(comparison.values))
         for clip in sample:
             comparison.add(clip, len(sample), lambda spec: tick(spec, 1))

@@ -22,35 +22,35 @@ def info(
     from streamer.capture.survey import survey_source
     from streamer.engine.settings import pick
 
-    facts = survey_source(make_source(source, pick(SourceOptions, flags)))
+    description = survey_source(make_source(source, pick(SourceOptions, flags)))
     if as_json:
-        print(msgspec.json.format(msgspec.json.encode(facts)).decode())
+        print(msgspec.json.format(msgspec.json.encode(description)).decode())
         return
-    for name, value in _rows(facts).items():
+    for name, value in _rows(description).items():
         if isinstance(value, bool):
             value = "yes" if value else "no"
         if value is not None:
             print(f"{name:<15} " + "".join(c if c.isprintable() else " " for c in str(value)))
 
 
-def _rows(facts: dict[str, Any]) -> dict[str, Any]:
-    seen = facts["frames_examined"]
-    scope = "" if seen == facts["frames"] else f" (in the first {seen} frames)"
+def _rows(description: dict[str, Any]) -> dict[str, Any]:
+    seen = description["frames_examined"]
+    scope = "" if seen == description["frames"] else f" (in the first {seen} frames)"
     temperatures = "none; the source has no calibration"
-    if facts["min_c"] is not None:
-        temperatures = f"{facts['min_c']:.2f} to {facts['max_c']:.2f} °C{scope}"
+    if description["min_c"] is not None:
+        temperatures = f"{description['min_c']:.2f} to {description['max_c']:.2f} °C{scope}"
     return {
-        "source": facts["source"],
-        "kind": facts["kind"],
-        "camera": facts["camera"],
-        "size": f"{facts['width']}×{facts['height']}",
-        "depth": f"{facts['depth']} bits",
-        "frames": facts["frames"],
-        "rate": facts["fps"] and f"{facts['fps']:.4g} Hz",
-        "counts": f"{facts['min_count']} to {facts['max_count']}{scope}",
+        "source": description["source"],
+        "kind": description["kind"],
+        "camera": description["camera"],
+        "size": f"{description['width']}×{description['height']}",
+        "depth": f"{description['depth']} bits",
+        "frames": description["frames"],
+        "rate": description["fps"] and f"{description['fps']:.4g} Hz",
+        "counts": f"{description['min_count']} to {description['max_count']}{scope}",
         "temperatures": temperatures,
-        "position": facts["position"] and _pairs(facts["position"]),
-        **{name.replace("_", " "): value for name, value in facts["details"].items()},
+        "position": description["position"] and _pairs(description["position"]),
+        **{name.replace("_", " "): value for name, value in description["details"].items()},
     }
 
 

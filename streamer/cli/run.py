@@ -12,7 +12,7 @@ from streamer.cli.support import abandoned_on, stop_on_signals, with_flags
 
 if TYPE_CHECKING:
     from streamer.engine.settings import StreamSettings
-    from streamer.viewer.feed import Feed
+    from streamer.viewer.subscription import Subscription
     from streamer.wire.publisher import Publisher
 
 log = logging.getLogger(__name__)
@@ -87,7 +87,7 @@ def run(
         log.info("publishing %s on %s", ", ".join(engine.supervisors), engine.publisher.endpoint)
         if viewer:
             exits.callback(viewer.stop)
-            viewer.start([_own_feed(engine.publisher, streams)])
+            viewer.start([_own_subscription(engine.publisher, streams)])
         engine.start()
         show_status(engine)
         try:
@@ -98,11 +98,11 @@ def run(
                     log.info("%s", summary(supervisor))
 
 
-def _own_feed(publisher: "Publisher", streams: "list[StreamSettings]") -> "Feed":
-    from streamer.viewer.feed import Feed
+def _own_subscription(publisher: "Publisher", streams: "list[StreamSettings]") -> "Subscription":
+    from streamer.viewer.subscription import Subscription
 
     # Alarms that come and go while no page is open must still be in its list.
     regions = [region for stream in streams for region in stream.picture.regions.values()]
     has_alarms = any(region.above is not None or region.below is not None for region in regions)
     subscribe = partial(publisher.subscribe_locally, control=True, raw=True, timeout=None)
-    return Feed(publisher.endpoint, subscribe, on_demand=not has_alarms)
+    return Subscription(publisher.endpoint, subscribe, on_demand=not has_alarms)

@@ -44,8 +44,8 @@ def view(
 ) -> None:
     """Watch streams in a browser, and serve MJPEG, snapshots and Prometheus metrics."""
     stop = stop_on_signals()
-    from streamer.viewer.feed import Feed
     from streamer.viewer.service import Viewer
+    from streamer.viewer.subscription import Subscription
     from streamer.wire.endpoints import endpoint_to_connect
     from streamer.wire.subscriber import Subscriber
 
@@ -53,12 +53,12 @@ def view(
     if len(set(publishers)) < len(publishers):
         raise UsageError("an endpoint is given twice; keep one")
     subscribe = partial(Subscriber, mode="latest", raw=not jpeg, jpeg=jpeg, timeout=None)
-    feeds = [
-        Feed(endpoint, partial(subscribe, endpoint, keys=keys))
+    subscriptions = [
+        Subscription(endpoint, partial(subscribe, endpoint, keys=keys))
         for endpoint, keys in keys_for(publishers, key, server_key)
     ]
     with Viewer(http, token, allow_control) as viewer:
-        viewer.start(feeds)
+        viewer.start(subscriptions)
         while not stop.wait(0.2):
             if viewer.failed.is_set():
                 raise typer.Exit(1)

@@ -12,7 +12,7 @@ OVERLOAD_SECONDS = 1.0
 
 
 class Backlog(Generic[Item]):
-    """Rides out a hiccup without loss, but under lasting overload keeps only the newest frame."""
+    """A queue that rides out a hiccup, but under lasting overload keeps only the newest frame."""
 
     def __init__(self) -> None:
         self.dropped = 0

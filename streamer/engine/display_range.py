@@ -19,6 +19,8 @@ _TO_CELSIUS = {
 
 @dataclass(frozen=True)
 class DisplayRange:
+    """The values that a locked gain shows as black and white."""
+
     low: float
     high: float
     unit: str  # "c", "f", "k", "counts", or "" to go by the source

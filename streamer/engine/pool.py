@@ -85,6 +85,8 @@ class Lane:
 
 
 class Pool:
+    """Worker threads, shared fairly among lanes."""
+
     def __init__(self, workers: int) -> None:
         self.closed = False
         self.lock = threading.Lock()

@@ -22,6 +22,8 @@ Pixels = Annotated[int, Meta(ge=0, le=16384)]
 
 
 class Region(msgspec.Struct, frozen=True, kw_only=True):
+    """A rectangle whose temperatures are measured, and its alarm limits."""
+
     x: Pixels = 0
     y: Pixels = 0
     width: Annotated[int, Meta(ge=1, le=16384)] | None = None  # None reaches the frame's edge
@@ -47,6 +49,8 @@ class PictureSettings(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class PlaySettings(msgspec.Struct, frozen=True, kw_only=True):
+    """Where a stream comes from, at what pace, and where it is recorded."""
+
     source: str
     name: str | None = None
     fps: Annotated[float, Meta(ge=0, le=100_000)] | None = None
@@ -74,6 +78,8 @@ class SharedSettings(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class StreamSettings(msgspec.Struct, frozen=True):
+    """All the settings of one stream."""
+
     play: PlaySettings
     source: SourceOptions
     picture: PictureSettings

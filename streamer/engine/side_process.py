@@ -12,7 +12,7 @@ from streamer.errors import StreamerError
 
 
 class SideProcess:
-    """Runs one call at a time. It ends with its parent, however that ends."""
+    """A process that runs one call at a time. It ends with its parent, however that ends."""
 
     def __init__(self) -> None:
         context = multiprocessing.get_context("spawn")

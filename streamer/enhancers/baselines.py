@@ -27,6 +27,8 @@ def bbhe_curve(counts: Counts, params: object = None) -> Curve:
 
 
 class PlateauParams(CurveParams, frozen=True, kw_only=True):
+    """The parameters of `plateau`."""
+
     cap: Annotated[
         float, Meta(ge=0.01, le=100, description="The plateau, in mean counts of the levels in use")
     ] = 1.5
@@ -43,6 +45,8 @@ def _spread(weights: Curve) -> Curve:
 
 
 class ClaheParams(Params, frozen=True, kw_only=True):
+    """The parameters of `clahe`."""
+
     clip: Annotated[
         float, Meta(ge=1, le=40, description="Limit on a tile's counts, in mean counts of a level")
     ] = 2.0

@@ -13,6 +13,8 @@ from streamer.enhancers.curves import Counts, Curve, CurveParams, curve_method
 
 
 class BlheQParams(CurveParams, frozen=True, kw_only=True):
+    """The parameters of `blhe-q`."""
+
     gamma: Annotated[
         float, Meta(ge=0.1, le=1, description="Exponent of the correction; lower is brighter")
     ] = 0.3

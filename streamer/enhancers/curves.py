@@ -13,9 +13,9 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from streamer.enhancers.context import FrameContext
 from streamer.enhancers.lookup import look_up
 from streamer.enhancers.method import Method, Params
-from streamer.enhancers.moment import Moment
 from streamer.frame import Image
 from streamer.metrics.histogram import histogram
 
@@ -33,6 +33,8 @@ Smooth: TypeAlias = Annotated[
 
 
 class CurveParams(Params, frozen=True, kw_only=True):
+    """The parameters that every tone-curve method has."""
+
     smooth: Smooth = 0.0
 
 
@@ -43,7 +45,7 @@ def curve_method(
         summary=summary,
         params=params,
         apply=partial(apply_curve, make_curve),
-        tracker=partial(_CurveTracker, make_curve),
+        smoother=partial(_CurveSmoother, make_curve),
     )
 
 
@@ -80,7 +82,7 @@ def _rounded(curve: Curve, dtype: np.dtype[Any]) -> Image:
 
 
 @dataclass(frozen=True, slots=True)
-class _CurvePlan:
+class _CurveMapping:
     table: Image
 
     def apply(self, image: Image) -> Image:
@@ -90,17 +92,17 @@ class _CurvePlan:
         return self.table.take((values + 0.5).astype(np.intp), mode="clip")
 
 
-class _CurveTracker:
+class _CurveSmoother:
     def __init__(self, make_curve: CurveMaker) -> None:
         self._make_curve = make_curve
         self._curve: Curve | None = None
 
-    def plan(self, image: Image, params: CurveParams, moment: Moment) -> _CurvePlan:
+    def update(self, image: Image, params: CurveParams, context: FrameContext) -> _CurveMapping:
         curve = _curve(self._make_curve, histogram(image), params)
         if self._curve is not None and params.smooth > 0:
-            curve = self._curve + moment.weight(params.smooth) * (curve - self._curve)
+            curve = self._curve + context.weight(params.smooth) * (curve - self._curve)
         self._curve = curve
-        return _CurvePlan(_rounded(curve, image.dtype))
+        return _CurveMapping(_rounded(curve, image.dtype))
 
     def rescale(self, factor: float, shift: float) -> None:
         if self._curve is not None:

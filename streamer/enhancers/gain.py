@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.enhancers.moment import Moment
+from streamer.enhancers.context import FrameContext
 from streamer.enhancers.survey import Survey
 from streamer.frame import Image
 from streamer.jit import brief_kernel, kernel
@@ -35,6 +35,8 @@ def scene_limits(seen: Survey) -> tuple[float, float]:
 
 @dataclass(frozen=True, slots=True)
 class Stretch:
+    """A linear mapping of counts to grey levels."""
+
     low: float
     high: float
 
@@ -65,10 +67,10 @@ class Gain:
     def __init__(self) -> None:
         self._limits: tuple[float, float] | None = None
 
-    def follow(self, seen: Survey, moment: Moment) -> Stretch:
+    def follow(self, seen: Survey, context: FrameContext) -> Stretch:
         low, high = scene_limits(seen)
         if self._limits is not None:
-            low, high = _blend(self._limits, (low, high), moment.weight(DAMPING))
+            low, high = _blend(self._limits, (low, high), context.weight(DAMPING))
         self._limits = low, high
         return Stretch(low, high)
 

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import msgspec
 from numpy.typing import NDArray
 
-from streamer.enhancers.moment import Moment
+from streamer.enhancers.context import FrameContext
 from streamer.frame import Image
 
 
@@ -19,7 +19,7 @@ class Params(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     """
 
 
-class Plan(Protocol):
+class ToneMapping(Protocol):
     """What a method has decided to do with one frame of a video. It never changes."""
 
     def apply(self, image: Image) -> Image:
@@ -29,10 +29,10 @@ class Plan(Protocol):
         """The grey levels that flat areas of these values get."""
 
 
-class Tracker(Protocol):
+class Smoother(Protocol):
     """A method's memory of a video. It sees one frame at a time, in order."""
 
-    def plan(self, image: Image, params: Any, moment: Moment) -> Plan: ...
+    def update(self, image: Image, params: Any, context: FrameContext) -> ToneMapping: ...
 
     def rescale(self, factor: float, shift: float) -> None:
         """From the next frame on, what was `value` reads `value * factor + shift`."""
@@ -40,12 +40,14 @@ class Tracker(Protocol):
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
+    """An enhancer: its parameters, and the function that applies it."""
+
     summary: str
     params: type[Params] = Params
     # Takes a contiguous uint8 or uint16 image and the parameters, and returns a new image of the
     # same type. Threads call it at once, so scratch memory belongs to the thread.
     apply: Callable[[Image, Any], Image]
     # For a method that is steadied over time. Its parameters then include `smooth`.
-    tracker: Callable[[], Tracker] | None = None
-    # First in a chain, its tracker takes the sensor's counts and not the picture after the gain.
+    smoother: Callable[[], Smoother] | None = None
+    # First in a chain, its smoother takes the sensor's counts and not the picture after the gain.
     full_depth: bool = False

@@ -9,6 +9,8 @@ from streamer.enhancers.morphology.contrast import contrast_enhance
 
 
 class MmceParams(Params, frozen=True, kw_only=True):
+    """The parameters of `mmce` and `gr-mmce`."""
+
     scales: Annotated[
         int, Meta(ge=1, le=20, description="Radius of the largest detail to lift, in pixels")
     ] = 7

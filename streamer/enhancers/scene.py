@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.enhancers.moment import Moment
+from streamer.enhancers.context import FrameContext
 from streamer.enhancers.ranking import quiet_deviation, sort_start, workspace
 from streamer.enhancers.survey import Survey
 from streamer.frame import Image
@@ -14,7 +14,7 @@ from streamer.jit import brief_kernel
 USUAL_INTERVAL = 1 / 30  # seconds; stands in when the clock stalls or runs backwards
 LONGEST_INTERVAL = 2.0
 MOVING_OVER_NOISE = 1.5
-MOST_HASTE = 4.0
+MOST_SPEEDUP = 4.0
 # A cut changes three pixels in five by more than each of these.
 CUT_OVER_SPREAD = 0.12  # of the scene's interquartile range
 CUT_OVER_NOISE = 3.0
@@ -23,7 +23,7 @@ UNRELATED = 0.25  # of that range; this much is a cut however usual, as in a fol
 
 
 class SceneWatch:
-    """An object that enters leaves most pixels as they were. A cut does not."""
+    """A detector of cuts and pans. An object that enters leaves most pixels; a cut does not."""
 
     def __init__(self) -> None:
         self._seconds: float | None = None
@@ -33,24 +33,24 @@ class SceneWatch:
 
     def observe(
         self, seen: Survey, seconds: float, shutter: bool, locked: tuple[float, float] | None
-    ) -> Moment:
+    ) -> FrameContext:
         if self._seconds is not None and seconds > self._seconds:
             self._interval = min(seconds - self._seconds, LONGEST_INTERVAL)
         self._seconds = seconds
         if self._grid is None:  # with no scene yet, a shutter has nothing to hold
             self._grid = None if shutter else seen.grid
-            return Moment(elapsed=self._interval, locked=locked)
+            return FrameContext(elapsed=self._interval, locked=locked)
         if shutter:
-            return Moment(elapsed=self._interval, fresh=False, held=True, locked=locked)
+            return FrameContext(elapsed=self._interval, fresh=False, held=True, locked=locked)
         widespread, quiet = _changes(self._grid, seen.grid, workspace(seen.grid.size))
         self._grid = seen.grid
         spread = seen.quantile(0.75) - seen.quantile(0.25)
         movement = max(widespread - MOVING_OVER_NOISE * seen.noise, 0) / max(spread, seen.noise)
-        return Moment(
+        return FrameContext(
             elapsed=self._interval,
             fresh=self._is_cut(widespread, spread, seen.noise),
             change=quiet / math.sqrt(2),
-            haste=min(1 + 2 * movement / self._interval, MOST_HASTE),
+            speedup=min(1 + 2 * movement / self._interval, MOST_SPEEDUP),
             locked=locked,
         )
 

@@ -22,6 +22,8 @@ _TRUTH |= {"false": False, "no": False, "off": False, "0": False}
 
 
 class Step(NamedTuple):
+    """One method of a chain, with its parameters."""
+
     name: str
     method: Method
     params: Params

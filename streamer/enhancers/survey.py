@@ -16,6 +16,8 @@ LEAST_NOISE = 0.4  # counts; about what rounding alone leaves
 
 @dataclass(frozen=True, slots=True)
 class Survey:
+    """A frame's statistics, from a sample of its pixels."""
+
     grid: NDArray[np.float32]  # the samples, each in its place
     ranked: NDArray[np.float32]  # the same, sorted
     noise: float  # standard deviation, in counts

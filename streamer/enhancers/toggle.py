@@ -15,6 +15,8 @@ def _weight(description: str) -> Meta:
 
 
 class ToggleParams(Params, frozen=True, kw_only=True):
+    """The parameters of `toggle` and `mssto`."""
+
     scales: Annotated[
         int, Meta(ge=1, le=MAX_SCALES, description="How many sizes of detail to lift")
     ] = 5

@@ -14,6 +14,8 @@ def _odd_side(description: str) -> Meta:
 
 
 class TophatParams(Params, frozen=True, kw_only=True):
+    """The parameters of `tophat`."""
+
     scales: Annotated[int, Meta(ge=1, le=32, description="How many sizes of detail to lift")] = 8
     weight: Annotated[
         float, Meta(ge=0, le=10, description="Strength of the detail, to a thousandth")

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.enhancers.cleanup import Cleanup, Switches
+from streamer.enhancers.context import FrameContext
 from streamer.enhancers.gain import Gain, Stretch
-from streamer.enhancers.method import Plan, Tracker
-from streamer.enhancers.moment import Moment
+from streamer.enhancers.method import Smoother, ToneMapping
 from streamer.enhancers.scene import SceneWatch
 from streamer.enhancers.spec import Chain, Step
 from streamer.enhancers.survey import Survey, survey
@@ -58,7 +58,7 @@ class VideoEnhancer:
         self._switches = stripes, dead_pixels, denoise
         self._stretch: Stretch  # the last frame's
         self._format: tuple[Any, ...] = ()
-        self._takes_counts: Tracker | None = None
+        self._takes_counts: Smoother | None = None
         self._shown: tuple[NDArray[Any], NDArray[Any]] | None = None  # values and their greys
         self._restart()
 
@@ -76,14 +76,14 @@ class VideoEnhancer:
             self._format = counts.shape, counts.dtype
             self._restart()
         seen = survey(counts)
-        moment = self._scene.observe(seen, seconds, shutter, limits)
-        stretch = self._gain.follow(seen, moment) if counts.itemsize == 2 else Stretch(0.0, 255.0)
+        context = self._scene.observe(seen, seconds, shutter, limits)
+        stretch = self._gain.follow(seen, context) if counts.itemsize == 2 else Stretch(0.0, 255.0)
         if limits is not None:
             stretch = Stretch(float(limits[0]), float(limits[1]))
         automatic = any(step.method.full_depth for step in chain)
         switches = Switches(*(automatic if on is None else on for on in self._switches))
-        counts = self._cleanup.clean(counts, seen.noise, moment, switches)
-        return self._plan(chain, counts, stretch, seen, moment)
+        counts = self._cleanup.clean(counts, seen.noise, context, switches)
+        return self._job(chain, counts, stretch, seen, context)
 
     def rescale(self, factor: float, shift: float) -> None:
         """From the next frame on, what was `counts` reads `counts * factor + shift`."""
@@ -107,49 +107,49 @@ class VideoEnhancer:
         self._gain = Gain()
         self._stretch = Stretch(0.0, 255.0)
         self._cleanup = Cleanup()
-        self._trackers: dict[tuple[int, str], Tracker] = {}
+        self._smoothers: dict[tuple[int, str], Smoother] = {}
         self._takes_counts = self._shown = None
 
-    def _plan(
-        self, chain: Chain, counts: Image, stretch: Stretch, seen: Survey, moment: Moment
+    def _job(
+        self, chain: Chain, counts: Image, stretch: Stretch, seen: Survey, context: FrameContext
     ) -> Job:
         before = image = None
         waiting: list[Callable[[Image], Image]] = []
-        plans: list[Plan] = [stretch]
-        trackers = {}
+        mappings: list[ToneMapping] = [stretch]
+        smoothers = {}
         for place, step in enumerate(chain):
             # Unsmoothed, a curve is worth deciding here only while that is cheap: for `flicker`.
-            if not step.method.tracker or (place and not getattr(step.params, "smooth", 0)):
+            if not step.method.smoother or (place and not getattr(step.params, "smooth", 0)):
                 waiting.append(partial(_apply, step))
                 continue
             if place == 0 and step.method.full_depth:
-                image, plans = counts, []
+                image, mappings = counts, []
             elif image is None:
                 before = image = stretch.apply(counts)
             for earlier in waiting:
                 image = earlier(image)
             key = place, step.name
             if place:  # the range is locked for counts, and this step sees grey levels
-                moment = replace(moment, locked=moment.locked and (0.0, 255.0))
-            trackers[key] = self._trackers.get(key) or step.method.tracker()
-            if len(plans) == 1 and plans[0] is stretch and stretch != self._stretch:
+                context = replace(context, locked=context.locked and (0.0, 255.0))
+            smoothers[key] = self._smoothers.get(key) or step.method.smoother()
+            if len(mappings) == 1 and mappings[0] is stretch and stretch != self._stretch:
                 # Or the gain's movement would pass straight through a smoothed curve.
-                trackers[key].rescale(*stretch.seen_from(self._stretch))
-            plans.append(trackers[key].plan(image, step.params, moment))
-            waiting = [plans[-1].apply]
-        self._trackers, self._stretch = trackers, stretch
-        self._takes_counts = None if plans[0] is stretch else trackers[0, chain[0].name]
-        metrics = {"flicker": self._flicker(plans, seen, moment)}
+                smoothers[key].rescale(*stretch.seen_from(self._stretch))
+            mappings.append(smoothers[key].update(image, step.params, context))
+            waiting = [mappings[-1].apply]
+        self._smoothers, self._stretch = smoothers, stretch
+        self._takes_counts = None if mappings[0] is stretch else smoothers[0, chain[0].name]
+        metrics = {"flicker": self._flicker(mappings, seen, context)}
         limits = stretch.low, stretch.high
         return Job(limits, metrics, counts, stretch, before, image, tuple(waiting))
 
-    def _flicker(self, plans: list[Plan], seen: Survey, moment: Moment) -> float:
+    def _flicker(self, mappings: list[ToneMapping], seen: Survey, context: FrameContext) -> float:
         """By how many grey levels the last frame would change if it were shown like this one."""
         values = seen.ranked[seen.ranked.size // 512 :: seen.ranked.size // 256 + 1]
         earlier, shown = self._shown or (values[:0], np.empty(0, np.float32))
         levels = np.concatenate((earlier, values))
-        for plan in plans:
-            levels = plan.tone(levels).astype(np.float32, copy=False)
+        for mapping in mappings:
+            levels = mapping.tone(levels).astype(np.float32, copy=False)
         self._shown = values, levels[earlier.size :]
         return _mean_distance(levels, shown.astype(np.float32, copy=False))
 

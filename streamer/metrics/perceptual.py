@@ -39,6 +39,8 @@ def _brisque_model() -> Any:
         from brisque import BRISQUE  # type: ignore[import-untyped, import-not-found, unused-ignore]
 
     class Model(BRISQUE):
+        """The library's model, made to work with a newer NumPy."""
+
         def scale_features(self, features: Any) -> Any:
             # Some are arrays of one number, which NumPy from 2.4 will not take for a float.
             return super().scale_features(np.hstack(list(features)))

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
+from streamer.recording.continuity import DEFAULT_INTERVAL
 from streamer.recording.encoder import Sample, Tracks
-from streamer.recording.timeline import DEFAULT_INTERVAL
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +20,8 @@ class Chunk:
 
 
 class Container(Protocol):
+    """A file format: it turns samples into the bytes of a file."""
+
     noted: ClassVar[bool]  # it keeps the counts and each frame's note
 
     def __init__(self, tracks: Tracks, mark: str | None) -> None:
@@ -38,7 +40,7 @@ class Container(Protocol):
         """The end of the file, which makes seeking quick. The file plays without it."""
 
 
-class Clock:
+class Ticker:
     """A file's time stamps: whole ticks from its first frame, no two the same."""
 
     def __init__(self, ticks_per_second: int) -> None:

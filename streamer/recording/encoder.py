@@ -15,8 +15,8 @@ from streamer.errors import StreamerError, UsageError
 from streamer.frame import Frame, Image
 from streamer.palettes import palette
 from streamer.recording import notes
+from streamer.recording.continuity import Place
 from streamer.recording.options import RecordOptions
-from streamer.recording.timeline import Place
 
 KEY_INTERVAL_SECONDS = 1.0
 
@@ -95,7 +95,7 @@ class Sample:
 
 
 class Encoder:
-    """Encodes frames of one layout."""
+    """The codecs for frames of one layout."""
 
     def __init__(self, layout: Layout, stream: str, options: RecordOptions, noted: bool) -> None:
         self._noted = noted

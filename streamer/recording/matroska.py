@@ -8,7 +8,7 @@ import struct
 from typing import ClassVar
 
 from streamer.recording import notes
-from streamer.recording.container import Chunk, Clock
+from streamer.recording.container import Chunk, Ticker
 from streamer.recording.encoder import Sample, Tracks
 
 _INFO, _TRACKS, _TAGS, _CUES = 0x1549A966, 0x1654AE6B, 0x1254C367, 0x1C53BB6B
@@ -55,13 +55,15 @@ _EBML = _element(
 _ORIGIN = len(_EBML) + len(_SEGMENT) + len(_UNKNOWN_SIZE)  # positions count from here
 
 
-class Matroska:
+class MatroskaMuxer:
+    """The `.mkv` container."""
+
     noted: ClassVar[bool] = True
 
     def __init__(self, tracks: Tracks, mark: str | None) -> None:
         self._tracks = tracks
         self._tags = tracks.tags | ({notes.SEGMENT_TAG: mark} if mark else {})
-        self._clock = Clock(1000)
+        self._ticker = Ticker(1000)
         self._cues = bytearray()
         self._room = sum(map(len, self._sections(None).values())) + _SPARE_BYTES
 
@@ -86,7 +88,7 @@ class Matroska:
         )
 
     def add(self, sample: Sample, position: int) -> Chunk:
-        time = self._clock.tick(sample.seconds)
+        time = self._ticker.tick(sample.seconds)
         if sample.key:
             where = _element(0xF7, _PICTURE), _element(0xF1, position - _ORIGIN)
             self._cues += _element(0xBB, _element(0xB3, time), _element(0xB7, *where))  # CuePoint
@@ -113,7 +115,7 @@ class Matroska:
                 _element(0x2AD7B1, 1_000_000),  # TimestampScale, in ns
                 _element(0x4D80, _APPLICATION),  # MuxingApp
                 WRITING_APP,
-                _element(0x4489, struct.pack(">d", self._clock.end)),  # Duration
+                _element(0x4489, struct.pack(">d", self._ticker.end)),  # Duration
             ),
             _TRACKS: _element(_TRACKS, *self._entries()),
             _TAGS: _element(_TAGS, _element(0x7373, _element(0x63C0), *simple_tags)),
@@ -140,7 +142,7 @@ class Matroska:
             _element(0x9C, 0),  # FlagLacing
             _element(0x536E, name),  # Name
             _element(0x22B59C, "und"),  # Language
-            _element(0x23E383, round(self._clock.interval * 1e9)),  # DefaultDuration
+            _element(0x23E383, round(self._ticker.interval * 1e9)),  # DefaultDuration
             _element(0x86, codec),  # CodecID
             _element(0x63A2, setup) if setup else b"",  # CodecPrivate
             video,

@@ -7,7 +7,7 @@ written at any moment: its last frame gets the usual length, corrected when the 
 import struct
 from typing import ClassVar
 
-from streamer.recording.container import Chunk, Clock
+from streamer.recording.container import Chunk, Ticker
 from streamer.recording.encoder import Sample, Tracks
 
 _RATE = 90_000
@@ -26,13 +26,15 @@ def _full_box(kind: bytes, version: int, flags: int, *parts: bytes) -> bytes:
     return _box(kind, bytes([version]), flags.to_bytes(3), *parts)
 
 
-class Mp4:
+class Mp4Muxer:
+    """The `.mp4` container, in fragments."""
+
     noted: ClassVar[bool] = False
 
     def __init__(self, tracks: Tracks, mark: str | None) -> None:
         self._tracks = tracks
         self._mark = _box(b"free", mark.encode(errors="replace")) if mark else b""
-        self._clock = Clock(_RATE)
+        self._ticker = Ticker(_RATE)
         self._held: list[tuple[int, Sample]] = []
         self._fragments = 0
         self._guessed: tuple[int, int] | None = None  # a duration's position, and its frame's time
@@ -50,7 +52,7 @@ class Mp4:
                     self._track(),
                     _box(
                         b"mvex",
-                        _full_box(b"mehd", 1, 0, self._clock.end.to_bytes(8)),
+                        _full_box(b"mehd", 1, 0, self._ticker.end.to_bytes(8)),
                         _full_box(b"trex", 0, 0, struct.pack(">II12x", _TRACK, 1)),
                     ),
                 ),
@@ -58,7 +60,7 @@ class Mp4:
         )
 
     def add(self, sample: Sample, position: int) -> Chunk:
-        time = self._clock.tick(sample.seconds)
+        time = self._ticker.tick(sample.seconds)
         chunk = Chunk()
         if sample.key or sum(held.size for _, held in self._held) > _MAX_FRAGMENT_BYTES:
             chunk = self.flush(position)
@@ -71,7 +73,7 @@ class Mp4:
         times, samples = zip(*self._held, strict=True)
         self._held = []
         self._fragments += 1
-        ends = (*times[1:], times[-1] + round(self._clock.interval * _RATE))
+        ends = (*times[1:], times[-1] + round(self._ticker.interval * _RATE))
         entries = b"".join(
             _ENTRY.pack(end - time, len(sample.picture), _KEY if sample.key else _NOT_KEY)
             for time, end, sample in zip(times, ends, samples, strict=True)

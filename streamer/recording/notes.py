@@ -32,6 +32,8 @@ _CHECK_DIGITS = 8
 
 
 class Note(msgspec.Struct, kw_only=True, omit_defaults=True):
+    """All that is stored of a frame besides its pixels."""
+
     number: Annotated[int, Meta(ge=0)]  # counts recorded frames, so a jump is damage to the file
     seconds: Annotated[float, Meta(ge=0, le=1e12)]  # on the recording's timeline
     index: int

@@ -22,6 +22,8 @@ _SECONDS = {
 
 
 class RecordOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """What a recording holds, and when its files begin and end."""
+
     raw: bool = True
     palette: str = "white-hot"
     segment: str | float | None = None

@@ -9,10 +9,10 @@ from pathlib import Path
 from streamer.errors import StreamerError, UsageError
 from streamer.recording.container import Chunk, Container
 from streamer.recording.encoder import Sample, Tracks
-from streamer.recording.matroska import Matroska
-from streamer.recording.mp4 import Mp4
+from streamer.recording.matroska import MatroskaMuxer
+from streamer.recording.mp4 import Mp4Muxer
 
-CONTAINERS: dict[str, type[Container]] = {".mkv": Matroska, ".mp4": Mp4}
+CONTAINERS: dict[str, type[Container]] = {".mkv": MatroskaMuxer, ".mp4": Mp4Muxer}
 
 _SYNC_IS_MOOT = (errno.EINVAL, errno.ENOTSUP, errno.EBADF)  # not on this file system, or closed
 
@@ -40,7 +40,7 @@ def write_failure(path: Path, error: OSError, frames: int = 0) -> StreamerError:
 
 
 class OutputFile:
-    """Raises OSError if it cannot be created, and StreamerError if it cannot be written."""
+    """One video file. It raises OSError if it cannot be created, and later StreamerError."""
 
     def __init__(
         self, path: Path, tracks: Tracks, *, overwrite: bool = False, mark: str | None = None

@@ -16,6 +16,8 @@ _OVERHEAD_BYTES = 300  # of the Python objects around a sample
 
 
 class Preroll:
+    """The newest samples, kept in memory in case an alarm comes."""
+
     def __init__(self, seconds: float, max_bytes: int = MAX_BYTES) -> None:
         self._seconds = seconds
         self._max_bytes = max_bytes

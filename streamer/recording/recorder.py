@@ -10,17 +10,18 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Self
 
+from streamer import meta
 from streamer.errors import StreamerError, UsageError
 from streamer.frame import Frame
 from streamer.palettes import palette
 from streamer.recording.budget import Budget, segment_mark
+from streamer.recording.continuity import Continuity, Place
 from streamer.recording.encoder import Encoder, Sample, layout_of
 from streamer.recording.names import stamped_paths
 from streamer.recording.options import RecordOptions, parse_duration, parse_margin, parse_size
 from streamer.recording.output import OutputFile, container_for, write_failure
 from streamer.recording.preroll import Preroll
 from streamer.recording.summary import Summary, missing
-from streamer.recording.timeline import Place, Timeline
 
 log = logging.getLogger(__name__)
 
@@ -74,7 +75,7 @@ class Recorder:
         self._budget = budget
         self._noted = container_for(self.path).noted
         self._segment = math.inf if options.segment is None else parse_duration(options.segment)
-        self._timeline = Timeline()
+        self._continuity = Continuity()
         self._preroll = Preroll(parse_margin(options.before))
         self._after = parse_margin(options.after)
         self._alarm_at = -math.inf
@@ -135,7 +136,7 @@ class Recorder:
 
     def _write(self, frame: Frame) -> None:
         encoder = self._encoder_for(frame)
-        place = self._timeline.place(frame)
+        place = self._continuity.place(frame)
         self._account(place)
         wanted = self._is_wanted(frame, place.seconds)
         if self._file and (not wanted or self._is_full(self._file, place.seconds)):
@@ -165,7 +166,7 @@ class Recorder:
     def _is_wanted(self, frame: Frame, seconds: float) -> bool:
         if not self._options.on_alarm:
             return True
-        if frame.meta.get("alarms"):
+        if meta.ALARMS.get(frame):
             self._alarm_at = seconds
         return seconds - self._alarm_at <= self._after + _EARLY
 
@@ -235,7 +236,7 @@ class Recorder:
             self._end_file()
 
     def _account(self, place: Place) -> None:
-        self.seconds = place.seconds + self._timeline.interval
+        self.seconds = place.seconds + self._continuity.interval
         if place.restarted:
             self.summary.restarts += 1
             log.warning("%s: the publisher has restarted; the recording goes on", self.path.name)

@@ -19,7 +19,7 @@ MAX_STREAMS = 256
 
 
 class StreamRecorders:
-    """`frames` and `seconds` limit each stream. The budget is for all of them together."""
+    """A recorder for each stream. `frames` and `seconds` limit each; the budget is for all."""
 
     def __init__(
         self,

@@ -6,6 +6,8 @@ from pathlib import Path
 
 @dataclass(kw_only=True)
 class Summary:
+    """The account of one stream's recording."""
+
     files: list[Path] = field(default_factory=list)  # without those that the budget deleted
     frames: int = 0
     size: int = 0  # bytes written

@@ -7,21 +7,21 @@ from typing import Self
 from streamer.errors import StreamerError
 from streamer.frame import Frame
 from streamer.palettes import palette
+from streamer.recording.continuity import Continuity
 from streamer.recording.encoder import Encoder, layout_of
 from streamer.recording.options import RecordOptions
 from streamer.recording.output import OutputFile, container_for, write_failure
-from streamer.recording.timeline import Timeline
 
 
 class VideoWriter:
-    """The same frames give the same bytes. The first frame replaces whatever is at `path`."""
+    """One video file, whose bytes depend on its frames alone. It replaces what is at `path`."""
 
     def __init__(self, path: str | os.PathLike[str], options: RecordOptions | None = None) -> None:
         self.path = Path(path)
         self._options = options or RecordOptions()
         self._noted = container_for(self.path).noted
         palette(self._options.palette)
-        self._timeline = Timeline()
+        self._continuity = Continuity()
         self._open: tuple[Encoder, OutputFile] | None = None
 
     def write(self, frame: Frame) -> None:
@@ -38,7 +38,7 @@ class VideoWriter:
                 f"frame {frame.index} is {layout}, but the video began as {file.tracks.layout}; "
                 "write images instead, or one video for each size"
             )
-        file.write(encoder.encode(frame, self._timeline.place(frame)))
+        file.write(encoder.encode(frame, self._continuity.place(frame)))
 
     def close(self) -> None:
         if self._open:

@@ -17,6 +17,8 @@ MAX_SHOWN_PIXELS = 24_000_000  # of all pictures; the page then has about 20 MB
 
 
 class Sampled(NamedTuple):
+    """The origin and format of a sampled frame."""
+
     name: str
     number: int | None
     width: int
@@ -25,6 +27,8 @@ class Sampled(NamedTuple):
 
 
 class Comparison:
+    """The figures of several enhancers on the same frames."""
+
     def __init__(
         self, sweeps: Sequence[Sweep], further: Sequence[str], best: str, preparation: Preparation
     ) -> None:

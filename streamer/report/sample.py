@@ -8,6 +8,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
+from streamer import meta
 from streamer.capture import is_path, make_source
 from streamer.capture.files import expand
 from streamer.capture.options import SourceOptions
@@ -44,8 +45,8 @@ class _Piece:
     wanted: int = 1
 
 
-class Sample:
-    """`tick` is called often with what is being read, and may raise to end the reading."""
+class Sampler:
+    """Clips spread over the inputs. `tick` is told what is being read, and may raise."""
 
     def __init__(
         self, inputs: Sequence[str], count: int, options: SourceOptions, tick: Callable[[str], None]
@@ -107,7 +108,7 @@ class Sample:
             recent.append(frame)
             while len(recent) > 1 + min(LEAD_IN, LEAD_IN_PIXELS // frame.raw.size):
                 recent.popleft()
-            if frame.meta.get("shutter"):
+            if meta.SHUTTER.get(frame):
                 continue
             pending = Clip(piece.name, None if length == 1 else frame.index, tuple(recent))
             if place >= due[0]:

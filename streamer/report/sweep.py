@@ -20,13 +20,15 @@ _RANGE = re.compile(rf"{_NUMBER}\.\.{_NUMBER}(?:/{_NUMBER})?", re.ASCII)
 
 @dataclass(frozen=True)
 class Axis:
+    """The values that a sweep tries for one parameter."""
+
     name: str
     values: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """A spec without ranges is a sweep with no axes."""
+    """The specs that one spec with ranges stands for. A plain spec has no axes."""
 
     text: str
     axes: tuple[Axis, ...]

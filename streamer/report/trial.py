@@ -28,6 +28,8 @@ class Preparation:
 
 
 class Trial(NamedTuple):
+    """One enhancer's result on one frame, and its cost."""
+
     before: Image
     after: Image
     milliseconds: float

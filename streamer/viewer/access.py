@@ -21,6 +21,8 @@ _AUTHORITY = re.compile(r"https?://([^/?#]*)")
 
 
 class Access:
+    """The rules for who may see the page, and who may steer from it."""
+
     def __init__(self, address: Address, token: str | None, allow_control: bool) -> None:
         if token is None:
             token = os.environ.get(TOKEN_VARIABLE) or None

@@ -23,6 +23,8 @@ def is_loopback(host: str) -> bool:
 
 @dataclass(frozen=True)
 class Address:
+    """Where the viewer listens."""
+
     host: str
     port: int
 

@@ -7,10 +7,11 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from streamer import meta
 from streamer.frame import Frame
-from streamer.viewer import facts
-from streamer.viewer.feed import Feed
+from streamer.viewer import readout
 from streamer.viewer.scale import measured_scale
+from streamer.viewer.subscription import Subscription
 from streamer.wire.messages import Status
 
 Result = TypeVar("Result")
@@ -21,7 +22,7 @@ _LEAST_PATIENCE, _SHUTTER_PATIENCE, _MOST_PATIENCE = 1.5, 4.0, 30.0  # seconds w
 _SCALE_SECONDS = 0.5  # its figures could not be read if they changed with every frame
 
 
-class Shot:
+class CachedFrame:
     """A frame, and what has been made of it."""
 
     def __init__(self, frame: Frame, arrived: float) -> None:
@@ -39,73 +40,74 @@ class Shot:
 
 
 class Channel:
-    """`source` is the place of its endpoint among the viewer's, from 1."""
+    """One watched stream. `source` is the place of its endpoint among the viewer's, from 1."""
 
-    def __init__(self, id: int, feed: Feed, source: int, name: str, now: float) -> None:
+    def __init__(
+        self, id: int, subscription: Subscription, source: int, name: str, now: float
+    ) -> None:
         self.id = id
-        self.feed = feed
+        self.subscription = subscription
         self.source = source
         self.name = name
         self.status: Status | None = None
-        self.shot: Shot | None = None
+        self.newest: CachedFrame | None = None
         self._since = now
         self._intervals: deque[float] = deque(maxlen=5)
-        self._scaled: Shot | None = None
+        self._scaled: CachedFrame | None = None
 
     def show(self, frame: Frame, arrived: float) -> None:
         assert frame.image is not None
         if frame.raw is not None and frame.raw.shape != frame.image.shape:
             frame.raw = None
-        if self.shot:
-            self._intervals.append(arrived - self.shot.arrived)
-        elif frame.index and (seconds := facts.number(frame.meta.get("stream_time"))):
+        if self.newest:
+            self._intervals.append(arrived - self.newest.arrived)
+        elif frame.index and (seconds := meta.STREAM_TIME.get(frame)):
             self._intervals.append(seconds / frame.index)
-        self.shot = Shot(frame, arrived)
+        self.newest = CachedFrame(frame, arrived)
 
     def forget(self, now: float) -> None:
-        """Its feed is opened anew, so all that was heard is out of date."""
-        self.status = self.shot = self._scaled = None
+        """Its subscription is opened anew, so all that was heard is out of date."""
+        self.status = self.newest = self._scaled = None
         self._since = now
 
     @property
     def patience(self) -> float:
         """For how long a frame counts as live. A time-lapse is slow without being stalled."""
         usual = statistics.median_low(self._intervals) if self._intervals else 0
-        shutter = self.shot and facts.is_shutter(self.shot.frame)
+        shutter = self.newest and readout.is_shutter(self.newest.frame)
         return min(
             max(3 * usual, _SHUTTER_PATIENCE if shutter else _LEAST_PATIENCE), _MOST_PATIENCE
         )
 
     def age(self, now: float) -> float:
-        return now - self.shot.arrived if self.shot else math.inf
+        return now - self.newest.arrived if self.newest else math.inf
 
     def state(self, now: float) -> str:
         """The publisher's word, but "live" only while frames really come."""
         told = self.status.state if self.status else "starting"
         if told in _PASSED_ON:
             return told
-        if told == "live" and self.shot and self.age(now) < self.patience:
-            return "shutter" if facts.is_shutter(self.shot.frame) else "live"
-        if told == "live" and not self.shot and now - self._since < _MOST_PATIENCE:
+        if told == "live" and self.newest and self.age(now) < self.patience:
+            return "shutter" if readout.is_shutter(self.newest.frame) else "live"
+        if told == "live" and not self.newest and now - self._since < _MOST_PATIENCE:
             return "waiting"
         return "stalled"
 
     @property
     def alarms(self) -> list[str]:
-        names = self.status.alarms[: facts.MAX_REGIONS] if self.status else []
-        return [facts.text(name, 100) for name in names]
+        names = self.status.alarms[: readout.MAX_REGIONS] if self.status else []
+        return [readout.text(name, 100) for name in names]
 
-    async def measured_scale(self, shot: Shot) -> Any:
+    async def measured_scale(self, cached: CachedFrame) -> Any:
         earlier = self._scaled
         if (
             earlier is None
-            or shot.arrived - earlier.arrived > _SCALE_SECONDS
-            or _look(shot) != _look(earlier)
+            or cached.arrived - earlier.arrived > _SCALE_SECONDS
+            or _scale_key(cached) != _scale_key(earlier)
         ):
-            earlier = self._scaled = shot
+            earlier = self._scaled = cached
         return await earlier.make(measured_scale)
 
 
-def _look(shot: Shot) -> tuple[Any, ...]:
-    meta = shot.frame.meta
-    return meta.get("run"), facts.text(meta.get("enhancer")), facts.is_shutter(shot.frame)
+def _scale_key(cached: CachedFrame) -> tuple[Any, ...]:
+    return tuple(key.get(cached.frame) for key in (meta.RUN, meta.ENHANCER, meta.SHUTTER))

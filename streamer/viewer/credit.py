@@ -7,7 +7,7 @@ _WIDEST = 8
 
 
 class Credit:
-    """Several, to fill a long link; but one as soon as they start to wait for each other."""
+    """A window of frames in flight: wide to fill a long link, and one when they queue."""
 
     def __init__(self) -> None:
         self._window = 1

@@ -63,10 +63,12 @@ async def mjpeg(request: web.Request, hub: Hub, news: asyncio.Event) -> web.Stre
         now = time.monotonic()
         channel = hub.channels.get((channel.source, channel.name), channel)
         state = channel.state(now)
-        if (channel.shot, state) == shown and (state in FLOWING or now - sent_at < _REPEAT_SECONDS):
+        if (channel.newest, state) == shown and (
+            state in FLOWING or now - sent_at < _REPEAT_SECONDS
+        ):
             await news.wait()
             continue
-        shown, sent_at, due = (channel.shot, state), now, max(due + pause, now + pause / 2)
+        shown, sent_at, due = (channel.newest, state), now, max(due + pause, now + pause / 2)
         async with asyncio.timeout(_STUCK_SECONDS):
             await response.write(_part(await _picture(channel, state, colours, ".jpg"), state))
             await writer.drain()
@@ -83,9 +85,9 @@ def _part(jpeg: bytes, state: str) -> bytes:
 
 async def _picture(channel: Channel, state: str, colours: str, suffix: str) -> bytes:
     arguments = colours, suffix, _NOTICES.get(state, "NO SIGNAL")
-    if channel.shot is None:
+    if channel.newest is None:
         return await asyncio.to_thread(pictures.for_export, None, *arguments)
-    return await channel.shot.make(pictures.for_export, *arguments)
+    return await channel.newest.make(pictures.for_export, *arguments)
 
 
 def _find(hub: Hub, query: Mapping[str, str]) -> Channel:
@@ -101,7 +103,7 @@ def _find(hub: Hub, query: Mapping[str, str]) -> Channel:
         raise web.HTTPNotFound(text=f"there is no such stream; {hint}\n")
     if name is None:
         raise UsageError(f"add ?stream=NAME; {suggest('', [c.name for c in found])}")
-    choices = ", ".join(f"&source={c.source} for {c.feed.endpoint}" for c in found)
+    choices = ", ".join(f"&source={c.source} for {c.subscription.endpoint}" for c in found)
     raise UsageError(f"several endpoints have a stream of that name; add {choices}")
 
 

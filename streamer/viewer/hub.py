@@ -1,4 +1,4 @@
-"""Every feed's streams and events, for every client. It lives on the event loop."""
+"""Every subscription's streams and events, for every client. It lives on the event loop."""
 
 import asyncio
 import contextlib
@@ -9,22 +9,24 @@ from collections import deque
 from collections.abc import AsyncIterator, Callable, Sequence
 from typing import Any
 
-from streamer.viewer import facts
+from streamer.viewer import readout
 from streamer.viewer.channel import Channel
-from streamer.viewer.feed import MAX_STREAMS, Feed
+from streamer.viewer.subscription import MAX_STREAMS, Subscription
 from streamer.wire.messages import Status
 
 log = logging.getLogger(__name__)
 
-LINGER_SECONDS = 3.0  # an on-demand feed stays open for so long after its last client
+LINGER_SECONDS = 3.0  # an on-demand subscription stays open for so long after its last client
 _TICK_SECONDS = 0.1
 _SETTLING_SECONDS = 1.0
-_CHEAP_FPS = 2  # so slow a feed costs nothing to keep, and would keep a new client waiting
+_CHEAP_FPS = 2  # so slow a subscription costs nothing to keep, and would keep a new client waiting
 
 
 class Hub:
-    def __init__(self, feeds: Sequence[Feed]) -> None:
-        self.feeds = feeds
+    """The streams and events of every subscription, shared by all clients."""
+
+    def __init__(self, subscriptions: Sequence[Subscription]) -> None:
+        self.subscriptions = subscriptions
         self.channels: dict[tuple[int, str], Channel] = {}
         self.events: deque[dict[str, Any]] = deque(maxlen=100)
         self.watchers = 0  # open pages and MJPEG streams
@@ -35,8 +37,8 @@ class Hub:
         self._finished: dict[int, dict[str, set[str]]] = {}
         self._too_many = self._frames_due = False
         self._loop = asyncio.get_running_loop()
-        for feed in feeds:
-            feed.on_frame = self._announce_frame
+        for subscription in subscriptions:
+            subscription.on_frame = self._announce_frame
 
     async def run(self) -> None:
         while True:
@@ -47,17 +49,17 @@ class Hub:
 
     def close(self) -> None:
         self.closing = True
-        for feed in self.feeds:
-            feed.on_frame = lambda: None
+        for subscription in self.subscriptions:
+            subscription.on_frame = lambda: None
         self.refresh()
 
     @contextlib.asynccontextmanager
     async def client(self) -> AsyncIterator[asyncio.Event]:
-        """Keeps the feeds open. The event is set at each new frame, and ten times a second."""
+        """Keeps the subscriptions open. The event is set at each frame, and ten times a second."""
         news = asyncio.Event()
         self._clients.add(news)
         try:
-            self._open_feeds()
+            self._open_subscriptions()
             self.refresh()
             settled = self._opened_at + _SETTLING_SECONDS
             await self.wait_for(news, self._has_settled, settled - time.monotonic())
@@ -75,25 +77,25 @@ class Hub:
             await news.wait()
 
     def refresh(self) -> None:
-        for source, feed in enumerate(self.feeds, 1):
-            statuses = feed.statuses()
+        for source, subscription in enumerate(self.subscriptions, 1):
+            statuses = subscription.statuses()
             superseded = self._superseded(source, statuses)
             for name, status in statuses.items():
                 if name in superseded:
                     self.channels.pop((source, name), None)
                 elif channel := self._channel(source, name):
                     channel.status = status
-            for event in feed.take_events():
+            for event in subscription.take_events():
                 where = {"serial": next(self._serials), "source": source, "stream": event.stream}
-                self.events.append(where | facts.describe_event(event))
+                self.events.append(where | readout.describe_event(event))
         self._take_frames()
 
     def _has_settled(self) -> bool:
-        """Whether each feed has told its state, and each live stream has given a frame."""
+        """Whether each subscription has told its state, and each live stream has given a frame."""
         now = time.monotonic()
         told = {channel.source for channel in self.channels.values() if channel.status}
         waiting = any(c.status is None or c.state(now) == "waiting" for c in self.channels.values())
-        return len(told) == len(self.feeds) and not waiting
+        return len(told) == len(self.subscriptions) and not waiting
 
     def _superseded(self, source: int, statuses: dict[str, Status]) -> set[str]:
         """Streams that were ended on purpose, and whose endpoint has since begun another run."""
@@ -113,8 +115,10 @@ class Hub:
                     log.warning("the viewer shows only the first %d streams", MAX_STREAMS)
                 self._too_many = True
                 return None
-            feed, now = self.feeds[source - 1], time.monotonic()
-            self.channels[source, name] = Channel(next(self._serials), feed, source, name, now)
+            subscription, now = self.subscriptions[source - 1], time.monotonic()
+            self.channels[source, name] = Channel(
+                next(self._serials), subscription, source, name, now
+            )
         return self.channels[source, name]
 
     def _announce_frame(self) -> None:
@@ -125,23 +129,26 @@ class Hub:
 
     def _take_frames(self) -> None:
         self._frames_due = False
-        for source, feed in enumerate(self.feeds, 1):
-            for frame, arrived in feed.take_frames():
+        for source, subscription in enumerate(self.subscriptions, 1):
+            for frame, arrived in subscription.take_frames():
                 if channel := self._channel(source, frame.stream):
                     channel.show(frame, arrived)
         for news in self._clients:
             news.set()
 
-    def _open_feeds(self) -> None:
-        for feed in self.feeds:
-            if not feed.is_open and not self.closing:
-                feed.open()
+    def _open_subscriptions(self) -> None:
+        for subscription in self.subscriptions:
+            if not subscription.is_open and not self.closing:
+                subscription.open()
                 self._opened_at = time.monotonic()
                 for channel in self.channels.values():
-                    if channel.feed is feed:
+                    if channel.subscription is subscription:
                         channel.forget(self._opened_at)
 
     def _rest(self) -> None:
-        for feed in self.feeds:
-            if feed.on_demand and sum(s.fps for s in feed.statuses().values()) >= _CHEAP_FPS:
-                feed.close()
+        for subscription in self.subscriptions:
+            if (
+                subscription.on_demand
+                and sum(s.fps for s in subscription.statuses().values()) >= _CHEAP_FPS
+            ):
+                subscription.close()

@@ -8,7 +8,7 @@ from prometheus_client import CollectorRegistry, Metric, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from streamer.viewer import facts
+from streamer.viewer import readout
 from streamer.viewer.channel import FLOWING, Channel
 from streamer.viewer.hub import Hub
 
@@ -36,7 +36,9 @@ def health(hub: Hub) -> web.Response:
     well = [c for c in hub.channels.values() if c.state(now) in (*FLOWING, "waiting")]
     if not well:
         return web.Response(status=503, text="down\n")
-    whole = len(well) == len(hub.channels) and len({c.source for c in well}) == len(hub.feeds)
+    whole = len(well) == len(hub.channels) and len({c.source for c in well}) == len(
+        hub.subscriptions
+    )
     return web.Response(text="ok\n" if whole else "degraded\n")
 
 
@@ -58,14 +60,16 @@ class _HubCollector(Collector):
         for channel in self._hub.channels.values():
             # Long names are cut short and may then be alike; a double would fail the whole scrape.
             for (name, *labels), value in dict(_samples(channel, time.monotonic())).items():
-                families[name].add_metric([channel.feed.endpoint, channel.name, *labels], value)
+                families[name].add_metric(
+                    [channel.subscription.endpoint, channel.name, *labels], value
+                )
         yield from families.values()
 
         malformed = CounterMetricFamily(
             "streamer_malformed_messages", "Garbled or oversized messages.", labels=["endpoint"]
         )
-        for feed in self._hub.feeds:
-            malformed.add_metric([feed.endpoint], feed.malformed)
+        for subscription in self._hub.subscriptions:
+            malformed.add_metric([subscription.endpoint], subscription.malformed)
         yield malformed
         yield GaugeMetricFamily("streamer_viewers", "Pages and MJPEG clients.", self._hub.watchers)
 
@@ -78,23 +82,23 @@ def _samples(channel: Channel, now: float) -> Iterator[tuple[tuple[str, ...], fl
         yield ("frames_total",), status.published
         yield ("dropped_frames_total",), status.dropped
         yield ("frames_per_second",), status.fps if state in FLOWING else 0
-        for fault, count in list(status.faults.items())[: facts.MAX_METRICS]:
-            yield ("faults_total", facts.text(fault, 100)), count
-    regions = facts.regions(channel.shot.frame) if channel.shot else []
+        for fault, count in list(status.faults.items())[: readout.MAX_METRICS]:
+            yield ("faults_total", readout.text(fault, 100)), count
+    regions = readout.regions(channel.newest.frame) if channel.newest else []
     alarms = channel.alarms
     for name in [*alarms, *(region["name"] for region in regions)]:
         yield ("alarm", name), name in alarms
-    if channel.shot is None:
+    if channel.newest is None:
         return
     yield ("frame_age_seconds",), channel.age(now)
     if state != "live":  # an old frame's figures, or the shutter's, are not the scene's
         return
-    frame = channel.shot.frame
-    if (latency := facts.number(frame.metrics.get("latency_ms"))) is not None:
+    frame = channel.newest.frame
+    if (latency := readout.number(frame.metrics.get("latency_ms"))) is not None:
         yield ("latency_seconds",), latency / 1000
-    for name, value in facts.quality(frame).items():
+    for name, value in readout.quality(frame).items():
         yield ("quality", name), value
-    for region in [*regions, {"name": "", **facts.temperatures(frame)}]:
-        for statistic in facts.STATISTICS:
+    for region in [*regions, {"name": "", **readout.temperatures(frame)}]:
+        for statistic in readout.STATISTICS:
             if statistic in region:
                 yield ("temperature_celsius", region["name"], statistic), region[statistic]

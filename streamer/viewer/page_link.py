@@ -16,11 +16,11 @@ from msgspec import Meta
 
 from streamer.errors import StreamerError
 from streamer.redaction import redact
-from streamer.viewer import facts, pictures, reports
-from streamer.viewer.channel import Channel, Shot
+from streamer.viewer import pictures, readout, reports
+from streamer.viewer.channel import CachedFrame, Channel
 from streamer.viewer.credit import Credit
-from streamer.viewer.feed import MAX_STREAMS
 from streamer.viewer.hub import Hub
+from streamer.viewer.subscription import MAX_STREAMS
 
 MAX_MESSAGE_BYTES = 8192
 _REPORT_SECONDS = 0.25
@@ -35,25 +35,33 @@ class _Ask(msgspec.Struct, tag_field="ask", tag=str.lower):
 
 
 class Drawn(_Ask):
+    """The page's word that a frame is on the screen."""
+
     serial: int
 
 
 class Heard(_Ask):
-    """The last report has arrived."""
+    """The page's word that the last report has arrived."""
 
 
 class Watch(_Ask):
+    """The streams whose frames the page wants."""
+
     streams: _Ids
     before: _Ids = []
     selected: int | None = None
 
 
 class Probe(_Ask):
+    """The pixel whose reading the page wants."""
+
     stream: int
     at: tuple[_Pixel, _Pixel] | None
 
 
 class Change(_Ask):
+    """The page's request to change a stream's settings."""
+
     stream: int
     enhancer: str | None = None
     range: str | None = None
@@ -63,6 +71,8 @@ _decoder = msgspec.json.Decoder(Drawn | Heard | Watch | Probe | Change)
 
 
 class PageLink:
+    """The conversation with one page."""
+
     def __init__(
         self, socket: web.WebSocketResponse, hub: Hub, news: asyncio.Event, may_steer: bool
     ) -> None:
@@ -72,7 +82,7 @@ class PageLink:
         self._may_steer = may_steer
         self._credit = Credit()
         self._watch = Watch([])
-        self._shown: dict[int, Shot] = {}  # the stream served longest ago comes first
+        self._shown: dict[int, CachedFrame] = {}  # the stream served longest ago comes first
         self._probes: dict[int, tuple[int, int]] = {}
         self._answers: dict[tuple[str, int], dict[str, Any]] = {}
         self._changing: asyncio.Task[None] | None = None
@@ -111,7 +121,7 @@ class PageLink:
             self._report_heard = True
         elif isinstance(ask, Watch):
             kept = set(ask.streams) - (set(ask.before) - set(self._watch.before))
-            self._shown = {id: shot for id, shot in self._shown.items() if id in kept}
+            self._shown = {id: cached for id, cached in self._shown.items() if id in kept}
             if ask.selected != self._watch.selected:
                 self._reported_at = 0.0
             self._watch = ask
@@ -119,8 +129,10 @@ class PageLink:
             self._probes.pop(ask.stream, None)
             if ask.at and ask.stream in self._channels():
                 self._probes[ask.stream] = ask.at
-                if shot := self._shown.get(ask.stream):
-                    self._answer("reading", ask.stream, reading=facts.reading(shot.frame, *ask.at))
+                if cached := self._shown.get(ask.stream):
+                    self._answer(
+                        "reading", ask.stream, reading=readout.reading(cached.frame, *ask.at)
+                    )
         elif isinstance(ask, Change):
             self._begin_change(ask)
 
@@ -137,12 +149,12 @@ class PageLink:
     async def _change(self, channel: Channel, ask: Change) -> None:
         error = ""
         own_thread = ThreadPoolExecutor(1)  # compiling takes long, and must not hold up encoding
-        job = own_thread.submit(channel.feed.change, channel.name, ask.enhancer, ask.range)
+        job = own_thread.submit(channel.subscription.change, channel.name, ask.enhancer, ask.range)
         own_thread.shutdown(wait=False)
         try:
             await asyncio.wrap_future(job)
         except StreamerError as refusal:
-            error = redact(facts.text(str(refusal)))
+            error = redact(readout.text(str(refusal)))
         self._hub.refresh()
         self._answer("changed", channel.id, error=error)
 
@@ -172,21 +184,21 @@ class PageLink:
         channels = self._channels()
         for id in [*(id for id in self._watch.streams if id not in self._shown), *self._shown]:
             channel = channels.get(id)
-            if channel and channel.shot and channel.shot is not self._shown.get(id):
+            if channel and channel.newest and channel.newest is not self._shown.get(id):
                 return channel
         return None
 
     async def _send_frame(self, channel: Channel) -> None:
-        shot = channel.shot
-        assert shot is not None
+        cached = channel.newest
+        assert cached is not None
         self._shown.pop(channel.id, None)
-        self._shown[channel.id] = shot
-        images = [await shot.make(pictures.for_page, False)]
+        self._shown[channel.id] = cached
+        images = [await cached.make(pictures.for_page, False)]
         if channel.id in self._watch.before:
-            images.append(await shot.make(pictures.for_page, True))
-        header = await reports.describe_frame(channel, shot)
+            images.append(await cached.make(pictures.for_page, True))
+        header = await reports.describe_frame(channel, cached)
         if at := self._probes.get(channel.id):
-            header["reading"] = facts.reading(shot.frame, *at)
+            header["reading"] = readout.reading(cached.frame, *at)
         header |= {"serial": self._credit.spend(time.monotonic()), "picture_bytes": len(images[0])}
         text = msgspec.json.encode(header)
         await self._socket.send_bytes(b"".join((len(text).to_bytes(4), text, *images)))
@@ -202,7 +214,7 @@ class PageLink:
         await self._send_json(
             {
                 "kind": "report",
-                "feeds": reports.describe_feeds(self._hub),
+                "subscriptions": reports.describe_subscriptions(self._hub),
                 "streams": [reports.describe_stream(c, self._may_steer, now) for c in channels],
                 "selected": selected and selected.id,
                 "detail": detail,

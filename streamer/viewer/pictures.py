@@ -5,7 +5,7 @@ import numpy as np
 
 from streamer.frame import Frame, Image
 from streamer.palettes import palette
-from streamer.viewer import facts
+from streamer.viewer import readout
 
 _PAGE_SIDE = 2048  # more than a screen shows
 _JPEG_QUALITY = 90
@@ -35,7 +35,7 @@ def for_export(frame: Frame | None, colours: str, suffix: str, notice: str) -> b
 
 
 def _gain_only(frame: Frame) -> Image | None:
-    if frame.raw is None or (limits := facts.limits(frame)) is None:
+    if frame.raw is None or (limits := readout.limits(frame)) is None:
         return None
     low, high = limits
     slope = 255 / max(high - low, 1e-3)

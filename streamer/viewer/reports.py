@@ -2,12 +2,13 @@
 
 from typing import Any
 
+from streamer import meta
 from streamer.frame import Frame
 from streamer.redaction import redact
-from streamer.viewer import facts, scale
-from streamer.viewer.channel import Channel, Shot
-from streamer.viewer.feed import Feed
+from streamer.viewer import readout, scale
+from streamer.viewer.channel import CachedFrame, Channel
 from streamer.viewer.hub import Hub
+from streamer.viewer.subscription import Subscription
 
 
 def control_problem(channel: Channel, may_steer: bool) -> str:
@@ -20,16 +21,16 @@ def control_problem(channel: Channel, may_steer: bool) -> str:
     return f"Control is off. To turn it on, add --allow-control to {' and to '.join(lacking)}."
 
 
-def describe_feeds(hub: Hub) -> list[dict[str, Any]]:
+def describe_subscriptions(hub: Hub) -> list[dict[str, Any]]:
     """Each endpoint, and what is wrong with it that its streams' states do not tell."""
     known = {channel.source for channel in hub.channels.values()}
     return [
         {
-            "endpoint": feed.endpoint,
-            "problem": _feed_problem(feed, source in known),
-            "malformed": feed.malformed,
+            "endpoint": subscription.endpoint,
+            "problem": _subscription_problem(subscription, source in known),
+            "malformed": subscription.malformed,
         }
-        for source, feed in enumerate(hub.feeds, 1)
+        for source, subscription in enumerate(hub.subscriptions, 1)
     ]
 
 
@@ -46,50 +47,50 @@ def describe_stream(channel: Channel, may_steer: bool, now: float) -> dict[str, 
     }
     if status := channel.status:
         report |= {
-            "detail": redact(facts.text(status.detail)),
+            "detail": redact(readout.text(status.detail)),
             "run": status.run,
             "fps": status.fps,
             "dropped": status.dropped,
-            "enhancer": facts.text(status.enhancer),
-            "range": facts.text(status.range),
+            "enhancer": readout.text(status.enhancer),
+            "range": readout.text(status.range),
         }
-    if channel.shot:
-        frame = channel.shot.frame
-        report["latency_ms"] = facts.number(frame.metrics.get("latency_ms"))
-        report["quality"] = [[name, round(n, 3)] for name, n in facts.quality(frame).items()]
+    if channel.newest:
+        frame = channel.newest.frame
+        report["latency_ms"] = readout.number(frame.metrics.get("latency_ms"))
+        report["quality"] = [[name, round(n, 3)] for name, n in readout.quality(frame).items()]
     return report
 
 
 async def describe_in_detail(channel: Channel) -> dict[str, Any] | None:
     """The rest, for the one stream that a page has selected."""
-    if (shot := channel.shot) is None:
+    if (cached := channel.newest) is None:
         return None
-    frame, limits = shot.frame, facts.limits(shot.frame)
+    frame, limits = cached.frame, readout.limits(cached.frame)
     faults = list(channel.status.faults.items()) if channel.status else []
     return {
         **_describe_pixels(frame),
-        "temperatures": facts.temperatures(frame),
-        "regions": facts.regions(frame),
-        "position": facts.position(frame),
-        "limits": limits and {"counts": limits, "celsius": facts.celsius(frame, limits)},
-        "faults": [[facts.text(name, 100), n] for name, n in faults[: facts.MAX_METRICS]],
-        "histograms": await shot.make(scale.histograms),
+        "temperatures": readout.temperatures(frame),
+        "regions": readout.regions(frame),
+        "position": readout.position(frame),
+        "limits": limits and {"counts": limits, "celsius": readout.celsius(frame, limits)},
+        "faults": [[readout.text(name, 100), n] for name, n in faults[: readout.MAX_METRICS]],
+        "histograms": await cached.make(scale.histograms),
     }
 
 
-async def describe_frame(channel: Channel, shot: Shot) -> dict[str, Any]:
-    frame = shot.frame
-    plain = frame.meta.get("enhancer") == "none"
+async def describe_frame(channel: Channel, cached: CachedFrame) -> dict[str, Any]:
+    frame = cached.frame
+    plain = meta.ENHANCER.get(frame) == "none"
     return {
         "id": channel.id,
         "index": frame.index,
         **_describe_pixels(frame),
-        "shutter": facts.is_shutter(frame),
-        "spots": facts.spots(frame),
-        "regions": facts.regions(frame),
+        "shutter": readout.is_shutter(frame),
+        "spots": readout.spots(frame),
+        "regions": readout.regions(frame),
         "plain": plain,
         "gain_scale": scale.gain_scale(frame),
-        "measured_scale": None if plain else await channel.measured_scale(shot),
+        "measured_scale": None if plain else await channel.measured_scale(cached),
     }
 
 
@@ -103,8 +104,8 @@ def _describe_pixels(frame: Frame) -> dict[str, Any]:
     }
 
 
-def _feed_problem(feed: Feed, has_streams: bool) -> str:
-    cause = redact(facts.text(feed.explain_silence()))
-    if cause.startswith(feed.endpoint):  # the connection's own fault, such as a wrong key
+def _subscription_problem(subscription: Subscription, has_streams: bool) -> str:
+    cause = redact(readout.text(subscription.explain_silence()))
+    if cause.startswith(subscription.endpoint):  # the connection's own fault, such as a wrong key
         return cause
-    return "" if has_streams else f"Nothing is heard from {feed.endpoint}: {cause}"
+    return "" if has_streams else f"Nothing is heard from {subscription.endpoint}: {cause}"

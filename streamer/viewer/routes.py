@@ -28,6 +28,8 @@ _TYPES = {
 
 
 class Routes:
+    """The handlers of the viewer's URLs."""
+
     def __init__(self, hub: Hub, access: Access) -> None:
         self._hub = hub
         self._access = access

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from streamer.frame import Frame, Image
-from streamer.viewer import facts
+from streamer.viewer import readout
 
 LEVELS = (0, 64, 128, 191, 255)  # the grey levels that get a label
 BINS = 64
@@ -17,9 +17,9 @@ _SAMPLES = 40_000
 
 def gain_scale(frame: Frame) -> list[float | None] | None:
     """The temperature at each of `LEVELS` when only the gain is applied."""
-    if frame.calibration is None or (limits := facts.limits(frame)) is None:
+    if frame.calibration is None or (limits := readout.limits(frame)) is None:
         return None
-    return facts.celsius(frame, np.interp(LEVELS, (0, 255), limits))
+    return readout.celsius(frame, np.interp(LEVELS, (0, 255), limits))
 
 
 def measured_scale(frame: Frame) -> list[list[float | None] | None] | None:
@@ -34,7 +34,7 @@ def measured_scale(frame: Frame) -> list[list[float | None] | None] | None:
     for level in LEVELS:
         near = counts[np.abs(shown - level) <= _NEARBY_LEVELS]
         ends = np.percentile(near, (5, 95)) if near.size >= _FEWEST_SAMPLES else None
-        span = [] if ends is None else facts.celsius(frame, ends)
+        span = [] if ends is None else readout.celsius(frame, ends)
         spans.append(span if span and None not in span else None)
     return spans
 
@@ -43,7 +43,7 @@ def histograms(frame: Frame) -> dict[str, Any]:
     """Of the picture, and of the counts around the gain's range; the end bins take the rest."""
     assert frame.image is not None
     found: dict[str, Any] = {"picture": _bins(frame.image, 0, 256)}
-    if frame.raw is not None and (limits := facts.limits(frame)):
+    if frame.raw is not None and (limits := readout.limits(frame)):
         body = np.percentile(_sample(frame.raw), (0.5, 99.5)).tolist()
         low, high = min(limits[0], body[0]), max(limits[1], body[1])
         # Whole counts to a bin, or neighbours would hold unequal numbers of them.
@@ -53,7 +53,7 @@ def histograms(frame: Frame) -> dict[str, Any]:
         found["scene"] = {
             "bins": _bins(frame.raw, *ends),
             "counts": ends,
-            "celsius": facts.celsius(frame, ends),
+            "celsius": readout.celsius(frame, ends),
         }
     return found
 

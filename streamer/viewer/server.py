@@ -10,10 +10,10 @@ from concurrent.futures import ThreadPoolExecutor
 from aiohttp import web
 
 from streamer.viewer.access import Access
-from streamer.viewer.feed import Feed
 from streamer.viewer.guard import add_headers, guard
 from streamer.viewer.hub import Hub
 from streamer.viewer.routes import Routes
+from streamer.viewer.subscription import Subscription
 
 MAX_CONNECTIONS = 256
 STRANGER_SECONDS = 10
@@ -24,18 +24,24 @@ _unheard = logging.Logger("unheard", logging.CRITICAL + 1)
 
 
 def serve(
-    listener: socket.socket, stop_signal: socket.socket, access: Access, feeds: Sequence[Feed]
+    listener: socket.socket,
+    stop_signal: socket.socket,
+    access: Access,
+    subscriptions: Sequence[Subscription],
 ) -> None:
     """Returns once the other end of `stop_signal` is closed."""
-    asyncio.run(_serve(listener, stop_signal, access, feeds))
+    asyncio.run(_serve(listener, stop_signal, access, subscriptions))
 
 
 async def _serve(
-    listener: socket.socket, stop_signal: socket.socket, access: Access, feeds: Sequence[Feed]
+    listener: socket.socket,
+    stop_signal: socket.socket,
+    access: Access,
+    subscriptions: Sequence[Subscription],
 ) -> None:
     loop = asyncio.get_running_loop()
     loop.set_default_executor(ThreadPoolExecutor(3, "viewer"))
-    hub, lobby = Hub(feeds), _Lobby()
+    hub, lobby = Hub(subscriptions), _Lobby()
     app = web.Application(middlewares=[guard(access, lobby.admit)])
     app.on_response_prepare.append(add_headers)
     app.add_routes(Routes(hub, access).table())

@@ -10,19 +10,19 @@ from urllib.parse import quote
 
 from streamer.viewer.access import Access
 from streamer.viewer.address import Address
-from streamer.viewer.feed import Feed
+from streamer.viewer.subscription import Subscription
 
 log = logging.getLogger(__name__)
 
 
 class Viewer:
-    """The constructor checks the settings and starts nothing. Entering binds; `start` serves."""
+    """The web server. The constructor only checks; entering binds, and `start` serves."""
 
     def __init__(self, http: str, token: str | None = None, allow_control: bool = False) -> None:
         self.address = Address.parse(http)
         self.access = Access(self.address, token, allow_control)
         self.failed = threading.Event()
-        self._feeds: Sequence[Feed] = ()
+        self._subscriptions: Sequence[Subscription] = ()
         self._thread: threading.Thread | None = None
 
     def __enter__(self) -> Self:
@@ -30,11 +30,11 @@ class Viewer:
         self._stop_signal, self._stopper = socket.socketpair()
         return self
 
-    def start(self, feeds: Sequence[Feed]) -> None:
-        self._feeds = feeds
-        for feed in feeds:
-            if not feed.on_demand:
-                feed.open()
+    def start(self, subscriptions: Sequence[Subscription]) -> None:
+        self._subscriptions = subscriptions
+        for subscription in subscriptions:
+            if not subscription.on_demand:
+                subscription.open()
         self._thread = threading.Thread(target=self._serve, name="viewer", daemon=True)
         self._thread.start()
         log.info(
@@ -49,8 +49,8 @@ class Viewer:
         self._stopper.close()
         if self._thread:
             self._thread.join(2)
-        for feed in self._feeds:
-            feed.close()
+        for subscription in self._subscriptions:
+            subscription.close()
 
     def __exit__(self, *exception: object) -> None:
         self.stop()
@@ -64,7 +64,7 @@ class Viewer:
             if self._stop_signal not in ready:
                 from streamer.viewer.server import serve
 
-                serve(self._listener, self._stop_signal, self.access, self._feeds)
+                serve(self._listener, self._stop_signal, self.access, self._subscriptions)
         except Exception as error:
             log.error("the viewer stopped: %r", error, exc_info=error)
             self._listener.close()

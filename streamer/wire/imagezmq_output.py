@@ -12,7 +12,7 @@ from streamer.wire.requests import MAX_REQUEST_BYTES
 
 
 class ImageZmqOutput:
-    """Guarded by the same keys as the publisher, and to be closed before it."""
+    """A PUB socket, guarded by the publisher's keys, and to be closed before it."""
 
     def __init__(self, endpoint: str, publisher: Publisher) -> None:
         self._lock = threading.Lock()

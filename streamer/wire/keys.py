@@ -60,6 +60,8 @@ def _read_pair(path: Path) -> tuple[bytes, bytes]:
 
 @dataclass(frozen=True, repr=False)
 class ClientKeys:
+    """The keys with which a subscriber connects."""
+
     public: bytes
     secret: bytes
     server: bytes
@@ -82,6 +84,8 @@ class ClientKeys:
 
 @dataclass(frozen=True, repr=False)
 class ServerKeys:
+    """A publisher's secret key, and the public keys that it admits."""
+
     secret: bytes
     allowed: frozenset[bytes]
 
@@ -112,7 +116,7 @@ def check_exposure(endpoint: str, keys: ServerKeys | None, insecure: bool) -> No
 
 
 class Doorkeeper:
-    """Admits only allowed clients to the sockets that it guards. One serves a whole context."""
+    """The authenticator that admits only allowed clients. One serves a whole context."""
 
     def __init__(self, context: zmq.Context, keys: ServerKeys) -> None:
         from zmq.auth.thread import ThreadAuthenticator

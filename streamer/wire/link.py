@@ -25,7 +25,7 @@ _ABANDONED_SECONDS = 0.5
 
 
 class ConnectionWatch:
-    """Makes sense of the monitor events about one peer."""
+    """The state of the connection to one peer, told from ZeroMQ's monitor events."""
 
     def __init__(self, endpoint: str, keyed: bool, announce: bool = False) -> None:
         self.problem: str | None = None
@@ -89,7 +89,7 @@ class ConnectionWatch:
 
 
 class Link:
-    """For one thread at a time."""
+    """A subscriber's socket, for one thread at a time."""
 
     def __init__(self, context: zmq.Context, endpoint: str, keys: ClientKeys | None) -> None:
         self.watch = ConnectionWatch(endpoint, keyed=keys is not None)

@@ -11,6 +11,7 @@ from msgspec import Meta
 
 from streamer.errors import UsageError
 from streamer.frame import MAX_PIXELS, Frame, Image, size_problem
+from streamer.meta import RUN
 from streamer.radiometry import Calibration
 
 VERSION = 1
@@ -26,10 +27,12 @@ Part: TypeAlias = Literal["picture", "jpeg", "raw", "metrics"]
 
 
 class MalformedMessage(ValueError):
-    """A peer sent something that is not a message of ours."""
+    """Something from a peer that is not a message of ours."""
 
 
 class Header(msgspec.Struct, kw_only=True, tag_field="kind"):
+    """The fields that every message has."""
+
     version: int = VERSION
     stream: Name
     run: Name  # new at each publisher start
@@ -37,6 +40,8 @@ class Header(msgspec.Struct, kw_only=True, tag_field="kind"):
 
 
 class FrameHeader(Header, kw_only=True):
+    """The fields that every part of a frame has."""
+
     seq: Count  # counts published frames, so a jump is a loss on the wire
     index: Count
     time_ns: Whole
@@ -49,22 +54,24 @@ class FrameHeader(Header, kw_only=True):
 
 
 class Picture(FrameHeader, tag="picture"):
-    pass
+    """The header of the enhanced picture."""
 
 
 class Jpeg(FrameHeader, tag="jpeg"):
-    pass
+    """The header of the enhanced picture as JPEG."""
 
 
 class Raw(FrameHeader, tag="raw"):
-    pass
+    """The header of the source's own pixels."""
 
 
 class Metrics(FrameHeader, tag="metrics"):
-    pass
+    """A frame's header, with no pixels."""
 
 
 class Status(Header, kw_only=True, tag="status"):
+    """A stream's state and counts, sent four times a second."""
+
     state: str = "starting"
     detail: str = ""
     published: Count = 0  # the next frame's seq
@@ -83,6 +90,8 @@ class Status(Header, kw_only=True, tag="status"):
 
 
 class Event(Header, kw_only=True, tag="event"):
+    """Something that happened at one frame, such as an alarm."""
+
     event: str
     index: Count
     time_ns: Whole
@@ -100,6 +109,8 @@ _PART_NAMES = {header: name for name, header in _PARTS.items()}
 
 @dataclass(slots=True)
 class Message:
+    """A checked message: its header and its payload."""
+
     header: FrameHeader | Status | Event
     payload: memoryview
     is_reply: bool
@@ -242,7 +253,7 @@ def frame_from(parts: dict[str, Message]) -> Frame:
         index=header.index,
         time_ns=header.time_ns,
         metrics={name: _number(name, value) for name, value in header.metrics.items()},
-        meta={**header.meta, "run": header.run},
+        meta={**header.meta, RUN.name: header.run},
         calibration=header.calibration,
     )
     for part, message in parts.items():

@@ -14,10 +14,10 @@ import zmq
 from streamer.errors import StreamerError
 from streamer.frame import Frame
 from streamer.wire import requests
-from streamer.wire.channel import Channel
 from streamer.wire.endpoints import bind, parse_endpoint
 from streamer.wire.keys import Doorkeeper, ServerKeys, check_exposure
 from streamer.wire.messages import MalformedMessage
+from streamer.wire.sender import Sender
 from streamer.wire.sockets import has_input, serving_socket
 from streamer.wire.subscriber import Subscriber
 
@@ -54,8 +54,8 @@ class Publisher:
         self.change: Callable[[str, str | None, str | None], None] | None = None
         self.bad_requests = 0
         self._started = time.monotonic()
-        self._channels = {
-            name: Channel(
+        self._senders = {
+            name: Sender(
                 name,
                 run=self.run,
                 started=self._started,
@@ -96,24 +96,24 @@ class Publisher:
 
     def publish(self, frame: Frame) -> None:
         """Send a frame, whose pixels must not change afterwards. Never waits for a subscriber."""
-        channel = self._channels[frame.stream]
-        payloads = channel.encode(frame)
+        sender = self._senders[frame.stream]
+        payloads = sender.encode(frame)
         with self._lock:
             if not self._closed.is_set():
-                channel.publish(frame, payloads)
+                sender.publish(frame, payloads)
                 self._read_requests()
 
     def announce(self, frame: Frame, event: str, details: dict[str, Any]) -> None:
         with self._lock:
-            self._channels[frame.stream].announce(frame, event, details)
+            self._senders[frame.stream].announce(frame, event, details)
 
     def set_state(self, stream: str, state: str, detail: str = "") -> None:
         with self._lock:
-            self._channels[stream].set_state(state, detail)
+            self._senders[stream].set_state(state, detail)
 
     def wait_for_followers(self, stream: str, stop: threading.Event) -> None:
         """Hold back a source that can wait, so that `mode="all"` subscribers miss nothing."""
-        replay = self._channels[stream].replay
+        replay = self._senders[stream].replay
         with self._lock:
             while replay.is_far_ahead(time.monotonic() - PATIENCE_SECONDS) and not stop.is_set():
                 self._lock.wait(0.05)
@@ -125,7 +125,7 @@ class Publisher:
         with self._lock:
             while after_stop > 0:
                 now = time.monotonic()
-                latest = [c.replay.slowest(now - PATIENCE_SECONDS) for c in self._channels.values()]
+                latest = [c.replay.slowest(now - PATIENCE_SECONDS) for c in self._senders.values()]
                 if latest != positions:
                     deadline, positions = now + PATIENCE_SECONDS, latest
                 if now > deadline or all(position is None for position in latest):
@@ -190,57 +190,55 @@ class Publisher:
                 if self.bad_requests == 1:
                     log.warning("dropped a message from a subscriber: %s", error)
                 continue
-            if request.run != self.run or request.stream not in self._channels:
+            if request.run != self.run or request.stream not in self._senders:
                 continue
             if isinstance(request, requests.Change):
-                self._start_change(self._channels[request.stream], request)
+                self._start_change(self._senders[request.stream], request)
             else:
-                self._channels[request.stream].answer(request)
+                self._senders[request.stream].answer(request)
                 self._lock.notify_all()
         return True
 
     def _note_subscription(self, prefix: bytes, joined: bool) -> None:
         if joined and prefix.startswith((b"status/", b"reply/")):
             self._send_statuses()
-        for channel in self._channels.values():
-            channel.note_subscription(prefix, joined)
+        for sender in self._senders.values():
+            sender.note_subscription(prefix, joined)
 
-    def _start_change(self, channel: Channel, request: requests.Change) -> None:
+    def _start_change(self, sender: Sender, request: requests.Change) -> None:
         local = secrets.compare_digest(request.token.encode(), self._local_token.encode())
         if self.change is None or not (self._allow_control or local):
-            channel.send_status(request, "remote control is off; see --allow-control")
+            sender.send_status(request, "remote control is off; see --allow-control")
         elif not self._changing.acquire(blocking=False):
-            channel.send_status(request, "another change is under way; try again")
+            sender.send_status(request, "another change is under way; try again")
         else:
-            threading.Thread(
-                target=self._apply_change, args=(channel, request), daemon=True
-            ).start()
+            threading.Thread(target=self._apply_change, args=(sender, request), daemon=True).start()
 
-    def _apply_change(self, channel: Channel, request: requests.Change) -> None:
+    def _apply_change(self, sender: Sender, request: requests.Change) -> None:
         assert self.change is not None
         refusal = None
         try:
-            self.change(channel.name, request.enhancer, request.range)
+            self.change(sender.name, request.enhancer, request.range)
         except StreamerError as error:
             refusal = str(error)
         except Exception as error:
-            log.error("%s: a change failed: %r", channel.name, error, exc_info=True)
+            log.error("%s: a change failed: %r", sender.name, error, exc_info=True)
             refusal = "the change failed; see the publisher's log"
         self._changing.release()
         with self._lock:
-            channel.send_status(request, refusal)
+            sender.send_status(request, refusal)
 
     def _send_statuses(self) -> None:
         self._status_due = time.monotonic() + STATUS_SECONDS
-        for channel in self._channels.values():
-            channel.send_status()
+        for sender in self._senders.values():
+            sender.send_status()
 
     def _describe(self, stream: str) -> dict[str, Any]:
         fields = self.describe(stream)
         if self.bad_requests:
             fields["faults"] = {**fields.get("faults", {}), "bad_requests": self.bad_requests}
         controllable = self._allow_control and self.change is not None
-        return fields | {"controllable": controllable, "streams": list(self._channels)}
+        return fields | {"controllable": controllable, "streams": list(self._senders)}
 
     def _send(self, data: bytes) -> None:
         if not self._closed.is_set():

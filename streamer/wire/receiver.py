@@ -24,9 +24,9 @@ _CLOSING_SECONDS = 0.5
 
 
 class Receiver:
-    """A waiting consumer reads the socket itself, which saves a hand-over. While it is busy, a
-    thread keeps the connection drained, so that nothing grows old.
+    """A subscriber's connection, and the thread that keeps it drained so that nothing grows old.
 
+    A waiting consumer reads the socket itself, which saves a hand-over.
     `lock` guards `reception`, `outbox`, `answers` and the clock.
     """
 

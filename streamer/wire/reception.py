@@ -22,6 +22,8 @@ _MAX_LEFT_OVER_BYTES = 256 * 2**20
 
 
 class Reception:
+    """All that one subscriber has heard, as a track for each stream."""
+
     def __init__(self, parts: list[Part], ordered: bool, now: float) -> None:
         self.tracks: dict[str, Track] = {}
         self.pushed = ordered or "jpeg" not in parts  # who asks for JPEG expects a thin link

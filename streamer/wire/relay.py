@@ -18,7 +18,7 @@ _STREAMS_PER_PUBLISHER = 8  # a guess, for the size of queues
 
 
 class Relay:
-    """It keeps no frames. Requests pass upstream, so replays come from the publishers."""
+    """A proxy that keeps no frames. Requests pass upstream, so publishers do the replays."""
 
     def __init__(
         self,

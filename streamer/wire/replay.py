@@ -23,7 +23,7 @@ class _Follower(NamedTuple):
 
 
 class ReplayBuffer:
-    """Grows towards its budget only while a follower is behind."""
+    """A queue of frames that grows towards its budget only while a follower is behind."""
 
     def __init__(self, budget_bytes: int) -> None:
         self.oldest = 0

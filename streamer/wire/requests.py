@@ -16,6 +16,8 @@ Text: TypeAlias = Annotated[str, Meta(max_length=MAX_TEXT_LENGTH)]
 
 
 class Request(msgspec.Struct, kw_only=True, tag_field="ask"):
+    """The fields that every request has."""
+
     client: Annotated[str, Meta(pattern=r"\A[0-9a-zA-Z]{1,32}\Z")] = "anyone"
     stream: Name
     run: Name  # a relay passes each request to all of its publishers; the others ignore it
@@ -23,31 +25,31 @@ class Request(msgspec.Struct, kw_only=True, tag_field="ask"):
 
 
 class Follow(Request, kw_only=True, tag="follow"):
-    """Keep every frame from `next` on for me."""
+    """A request to keep every frame from `next` on."""
 
     next: Count
 
 
 class Leave(Request, kw_only=True, tag="leave"):
-    """Keep nothing more for me."""
+    """A request to keep nothing more for this client."""
 
 
 class Replay(Request, kw_only=True, tag="replay"):
-    """Send these frames again, then a status."""
+    """A request for these frames again, and then a status."""
 
     parts: Parts
     seqs: Annotated[list[Count], Meta(max_length=MAX_REPLAY_FRAMES)]
 
 
 class Newest(Request, kw_only=True, tag="newest"):
-    """Send one frame: the newest, as soon as its seq is at least `next`."""
+    """A request for one frame: the newest, as soon as its seq is at least `next`."""
 
     parts: Parts
     next: Count
 
 
 class Change(Request, kw_only=True, tag="change"):
-    """Use another enhancer or range, then send a status."""
+    """A request for other settings, and then a status."""
 
     enhancer: Text | None = None
     range: Text | None = None

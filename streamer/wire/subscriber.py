@@ -12,6 +12,7 @@ from typing import Self
 
 import zmq
 
+from streamer import meta
 from streamer.errors import StreamerError, UsageError, suggest
 from streamer.frame import Frame
 from streamer.wire import messages
@@ -163,9 +164,9 @@ class Subscriber:
         except MalformedMessage as error:
             self._receiver.count_malformed(error)
             return None
-        frame.meta.pop("gap", None)  # one in the source's own past is not ours
+        meta.GAP.remove(frame)  # one in the source's own past is not ours
         if gap := self._open_gaps.pop(frame.stream, None):
-            frame.meta["gap"] = {"first": gap.first, "last": gap.last, "count": gap.count}
+            meta.GAP.set(frame, {"first": gap.first, "last": gap.last, "count": gap.count})
         return frame
 
     def _wait_for_item(self) -> Parts | Gap:

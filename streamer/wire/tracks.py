@@ -42,6 +42,8 @@ def header_of(parts: Parts) -> FrameHeader:
 
 
 class Track(ABC):
+    """A subscriber's account of one stream in one run of its publisher."""
+
     def __init__(self, first: Header, parts: list[Part]) -> None:
         self.stream = first.stream
         self.run = first.run
@@ -102,7 +104,7 @@ class Track(ABC):
 
 
 class LatestTrack(Track):
-    """Keeps only the newest whole frame."""
+    """A track that keeps only the newest whole frame."""
 
     def __init__(self, first: Header, parts: list[Part]) -> None:
         super().__init__(first, parts)
@@ -149,7 +151,7 @@ class LatestTrack(Track):
 
 
 class OrderedTrack(Track):
-    """Gives every frame in order, fetching again what was dropped on the way."""
+    """A track that gives every frame in order, fetching again what was dropped on the way."""
 
     def __init__(self, first: Header, parts: list[Part], start: int) -> None:
         super().__init__(first, parts)

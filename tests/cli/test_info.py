@@ -11,9 +11,9 @@ def test_info_gives_size_depth_count_and_temperatures(tmp_path):
     counts[2, 1, 1] = 3550
     np.save(tmp_path / "a.npy", counts)
     flags = ("info", tmp_path / "a.npy", "--rotate", 90)
-    facts = json.loads(run_streamer(*flags, "--json").stdout)
-    assert [facts[key] for key in ("width", "height", "depth", "frames")] == [4, 6, 16, 3]
-    assert facts["max_count"] == 3550 and facts["max_c"] is None
+    description = json.loads(run_streamer(*flags, "--json").stdout)
+    assert [description[key] for key in ("width", "height", "depth", "frames")] == [4, 6, 16, 3]
+    assert description["max_count"] == 3550 and description["max_c"] is None
     assert "20.00 to 35.50 °C\n" in run_streamer(*flags, "--scale", 0.01, "--offset", 0).stdout
 
 

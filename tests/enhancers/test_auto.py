@@ -6,7 +6,7 @@ import pytest
 
 import streamer
 from streamer.enhancers.auto import octagons, render
-from streamer.enhancers.auto.look import look_for
+from streamer.enhancers.auto.mapping import fit_mapping
 from tools.bench import trials
 from tools.bench.trials import film, landscape, play
 
@@ -15,11 +15,11 @@ def auto(image, **params):
     return streamer.enhance(image, "auto", **params)
 
 
-def plain_render(image, look):
+def plain_render(image, mapping):
     """In counts and float64, with OpenCV's morphology."""
-    noise, grain_gain, detail_gain, faint_gain = look.gains
+    noise, grain_gain, detail_gain, faint_gain = mapping.gains
     pad = 40
-    x = np.pad(image, pad, "edge").clip(look.counts[0], look.counts[-1]).astype(float)
+    x = np.pad(image, pad, "edge").clip(mapping.counts[0], mapping.counts[-1]).astype(float)
     mean = cv2.blur(x, (3, 3))
     variance = cv2.blur(x * x, (3, 3)) - mean * mean
     calm = x + (mean - x) * np.minimum(render.GRAIN * noise**2 / np.maximum(variance, 1e-9), 1)
@@ -30,8 +30,8 @@ def plain_render(image, look):
         element = (dx + dy <= 2 * (square + diamond)).astype(np.uint8)
         detail += cv2.morphologyEx(calm, cv2.MORPH_TOPHAT, element) / 3
         detail -= cv2.morphologyEx(calm, cv2.MORPH_BLACKHAT, element) / 3
-    level = look.tone(calm) + grain_gain * (x - calm)
-    toned = 2 * abs(look.tone(calm) - look.tone(calm - detail / 2))
+    level = mapping.tone(calm) + grain_gain * (x - calm)
+    toned = 2 * abs(mapping.tone(calm) - mapping.tone(calm - detail / 2))
     size = np.minimum(abs(detail), toned / (render.FLAT * grain_gain))
     size *= size / (size + render.CORING * noise)
     lift = detail_gain * size + faint_gain * size / (1 + faint_gain * size / render.FAINT_LIMIT)
@@ -45,10 +45,10 @@ def plain_render(image, look):
 @pytest.mark.parametrize("shape", [(1, 7), (9, 1), (5, 4), (97, 131), (420, 1500)])
 def test_equals_the_plain_version(depth, shape):
     image = film([landscape(shape=(420, 1500))[: shape[0], : shape[1]]], depth)[0]
-    look = look_for(image, 1.0)
-    expected = plain_render(image, look)
-    assert np.abs(look.render(image, np.uint16) / 257 - expected).max() < 0.15
-    assert np.abs(look.render(image, np.uint8) - expected).max() < 0.65
+    mapping = fit_mapping(image, 1.0)
+    expected = plain_render(image, mapping)
+    assert np.abs(mapping.render(image, np.uint16) / 257 - expected).max() < 0.15
+    assert np.abs(mapping.render(image, np.uint8) - expected).max() < 0.65
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])

@@ -4,11 +4,11 @@ import pytest
 
 from streamer.capture.options import SourceOptions
 from streamer.errors import SourceError
-from streamer.report.sample import Sample
+from streamer.report.sample import Sampler
 
 
 def sample(inputs, count):
-    return Sample([str(each) for each in inputs], count, SourceOptions(), lambda name: None)
+    return Sampler([str(each) for each in inputs], count, SourceOptions(), lambda name: None)
 
 
 def picked(inputs, count):

@@ -13,8 +13,8 @@ import numpy as np
 
 from streamer.frame import Frame
 from streamer.radiometry import Linear
-from streamer.viewer.feed import Feed
 from streamer.viewer.service import Viewer
+from streamer.viewer.subscription import Subscription
 from streamer.wire.publisher import Publisher
 from streamer.wire.subscriber import Subscriber
 from tests.support import free_endpoint, free_port, wait_until
@@ -122,11 +122,15 @@ class Site:
         wait_until(lambda: self.health() == health)
 
 
-def start_viewer(exits, *cameras, host="127.0.0.1", port=None, jpeg=False, feeds=None, **options):
+def start_viewer(
+    exits, *cameras, host="127.0.0.1", port=None, jpeg=False, subscriptions=None, **options
+):
     site = Site(port)
     subscribe = partial(Subscriber, raw=not jpeg, jpeg=jpeg, timeout=None)
     site.viewer = exits.enter_context(Viewer(f"{host}:{site.port}", **options))
-    site.viewer.start(feeds or [Feed(c.endpoint, partial(subscribe, c.endpoint)) for c in cameras])
+    site.viewer.start(
+        subscriptions or [Subscription(c.endpoint, partial(subscribe, c.endpoint)) for c in cameras]
+    )
     if cameras:
         site.wait_for("ok")
     return site

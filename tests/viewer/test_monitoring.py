@@ -4,7 +4,7 @@ from functools import partial
 from prometheus_client.parser import text_string_to_metric_families
 
 from streamer.viewer import hub
-from streamer.viewer.feed import Feed
+from streamer.viewer.subscription import Subscription
 from tests.support import wait_until
 from tests.viewer.rigs import ODD_NAME
 
@@ -72,14 +72,14 @@ def test_a_restarted_publisher_is_picked_up_however_the_last_one_ended(serve, ma
     assert scrape(site, "yard") == {}
 
 
-def test_a_runs_own_feed_is_open_only_while_it_is_needed(serve, camera, monkeypatch):
+def test_a_runs_own_subscription_is_open_only_while_it_is_needed(serve, camera, monkeypatch):
     monkeypatch.setattr(hub, "LINGER_SECONDS", 0.1)
     subscribe = partial(camera.publisher.subscribe_locally, raw=True, timeout=None)
-    feed = Feed(camera.endpoint, subscribe, on_demand=True)
-    site = serve(feeds=[feed])
-    assert not feed.is_open
+    subscription = Subscription(camera.endpoint, subscribe, on_demand=True)
+    site = serve(subscriptions=[subscription])
+    assert not subscription.is_open
     for camera.level in (60, 120):
         index = camera.index
         wait_until(lambda: camera.index > index + 1)  # noqa: B023
         assert site.get("/snapshot.png").picture.max() == camera.level
-        wait_until(lambda: not feed.is_open)
+        wait_until(lambda: not subscription.is_open)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from streamer.enhancers.gain import Stretch
 from streamer.frame import Frame
 from streamer.radiometry import Linear, Planck
-from streamer.viewer import facts, pictures, scale
+from streamer.viewer import pictures, readout, scale
 from tests.viewer.rigs import CALIBRATION, HIGH, LOW, counts, decode
 
 PLANCK = Planck(r1=17096.453, r2=0.046642166, b=1428, f=1, o=-342)
@@ -84,11 +84,11 @@ def test_whatever_a_peer_says_can_be_described(meta, metrics, calibration):
     frame = Frame(
         raw=raw, image=raw.astype(np.uint8), meta=meta, metrics=metrics, calibration=calibration
     )
-    readers = (facts.limits, facts.spots, facts.regions, facts.position, facts.quality)
+    readers = (readout.limits, readout.spots, readout.regions, readout.position, readout.quality)
     readers += (scale.gain_scale, scale.measured_scale, scale.histograms)
-    told = [facts.reading(frame, 3, 4), *(read(frame) for read in readers)]
+    told = [readout.reading(frame, 3, 4), *(read(frame) for read in readers)]
     # Equal only if nothing was infinite or NaN, which JSON turns into null.
     assert repr(msgspec.json.decode(msgspec.json.encode(told))) == repr(told).translate(
         str.maketrans("()", "[]")
     )
-    assert bool(pictures.for_page(frame, before=True)) == (facts.limits(frame) is not None)
+    assert bool(pictures.for_page(frame, before=True)) == (readout.limits(frame) is not None)

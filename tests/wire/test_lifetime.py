@@ -23,7 +23,7 @@ def publisher():
 
 def is_followed(publisher):
     with publisher._lock:
-        return publisher._channels["cam"].replay.slowest(0) is not None
+        return publisher._senders["cam"].replay.slowest(0) is not None
 
 
 def start_program(processes, publisher, code, **options):

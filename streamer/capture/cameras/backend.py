@@ -24,6 +24,8 @@ class Format(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Device:
+    """A camera as the system lists it."""
+
     location: str  # as a user types it
     number: int
     name: str
@@ -57,10 +59,12 @@ class NotACameraError(SourceError):
 
 
 class ModeRefusedError(SourceError):
-    """This mode is not to be had, though another may be."""
+    """A camera's refusal of one mode; another may work."""
 
 
-class Stream(Protocol):
+class Capture(Protocol):
+    """An open camera, giving frames in one mode."""
+
     format: Format  # what the buffers hold
     stride: int  # bytes from one row to the next, or 0 if the driver does not say
     fps: float | None
@@ -75,10 +79,12 @@ class Stream(Protocol):
 
 
 class Backend(Protocol):
+    """One system's way to list and open cameras."""
+
     def devices(self) -> list[Device]:
         """Every video device, found without starting any."""
 
     def formats(self, device: Device) -> list[Format] | None:
         """What the device offers, its present size first; None if only trying can tell."""
 
-    def open(self, device: Device, mode: Mode, cancelled: threading.Event) -> Stream: ...
+    def open(self, device: Device, mode: Mode, cancelled: threading.Event) -> Capture: ...

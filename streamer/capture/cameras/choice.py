@@ -14,28 +14,30 @@ from streamer.errors import SourceError, UsageError
 log = logging.getLogger(__name__)
 
 
-class Plan(NamedTuple):
+class Candidate(NamedTuple):
     """One way to read a device."""
 
     profile: str
     mode: Mode
 
 
-def plans_for(device: Device, formats: list[Format] | None, profiles: Profiles) -> list[Plan]:
+def candidates_for(
+    device: Device, formats: list[Format] | None, profiles: Profiles
+) -> list[Candidate]:
     """Every way to read the device, best first."""
     if profiles.chosen:
         return _offered([profiles.chosen], formats, profiles)
-    own = _own_plans(device, formats, profiles)
+    own = _own_candidates(device, formats, profiles)
     generic = _offered(profiles.generic, formats, profiles)
     if formats is None:  # such a system converts every 8-bit format alike, so one try will do
         generic = generic[:2]
-    return sorted(own + generic, key=lambda plan: -plan.mode.depth)
+    return sorted(own + generic, key=lambda candidate: -candidate.mode.depth)
 
 
 def lookalike_profile(formats: list[Format] | None, profiles: Profiles) -> str | None:
     """The profile whose telltale format a device offers, whatever its USB id."""
-    plans = _offered(list(profiles.by_name), formats or [], profiles)
-    return next((name for name, mode in plans if mode.depth == 16 and _is_cropped(mode)), None)
+    candidates = _offered(list(profiles.by_name), formats or [], profiles)
+    return next((name for name, mode in candidates if mode.depth == 16 and _is_cropped(mode)), None)
 
 
 def choose_device(location: str, backend: Backend, profiles: Profiles) -> Device:
@@ -81,11 +83,11 @@ def _first_thermal(backend: Backend, profiles: Profiles) -> Device:
                 raise
             problems.append(error)
             continue
-        if _own_plans(device, formats, profiles) and plans_for(device, formats, profiles):
+        if _own_candidates(device, formats, profiles) and candidates_for(device, formats, profiles):
             return device
         # Image processors offer every format at any size, so only a fixed size counts.
         fixed = [format for format in formats or [] if format.width]
-        if any(plan.mode.depth == 16 for plan in plans_for(device, fixed, profiles)):
+        if any(candidate.mode.depth == 16 for candidate in candidates_for(device, fixed, profiles)):
             guesses.append(device)
         else:
             others.append((device, lookalike_profile(formats, profiles)))
@@ -108,14 +110,16 @@ def _nothing_found(others: list[tuple[Device, str | None]], profiles: Profiles) 
     return f"no {what} found; plug one in, or try the source `demo`"
 
 
-def _own_plans(device: Device, formats: list[Format] | None, profiles: Profiles) -> list[Plan]:
+def _own_candidates(
+    device: Device, formats: list[Format] | None, profiles: Profiles
+) -> list[Candidate]:
     names = [name for name, profile in profiles.by_name.items() if device.usb in profile.usb]
     return _offered(names, formats, profiles)
 
 
-def _offered(names: list[str], formats: list[Format] | None, profiles: Profiles) -> list[Plan]:
+def _offered(names: list[str], formats: list[Format] | None, profiles: Profiles) -> list[Candidate]:
     return [
-        Plan(name, sized)
+        Candidate(name, sized)
         for name in names
         for mode in profiles.by_name[name].modes
         if (sized := _fit(mode, formats))

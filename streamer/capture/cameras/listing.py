@@ -3,13 +3,15 @@
 from dataclasses import dataclass, field
 
 from streamer.capture.cameras.backend import Backend, Device, Format, NotACameraError
-from streamer.capture.cameras.choice import lookalike_profile, plans_for
+from streamer.capture.cameras.choice import candidates_for, lookalike_profile
 from streamer.capture.cameras.profile import FORMATS, Mode, Profiles
 from streamer.errors import SourceError
 
 
 @dataclass(kw_only=True)
 class Listing:
+    """One camera's entry in `streamer cameras`."""
+
     source: str
     name: str
     usb: str | None
@@ -62,10 +64,10 @@ def format_of(mode: Mode) -> Format:
 def _describe(listing: Listing, device: Device, backend: Backend, profiles: Profiles) -> None:
     formats = backend.formats(device)
     listing.formats = [str(format) for format in formats or []]
-    plans = plans_for(device, formats, profiles)
-    if not plans:
+    candidates = candidates_for(device, formats, profiles)
+    if not candidates:
         raise SourceError(no_usable_format(device, formats, profiles))
-    profile, mode = plans[0]
+    profile, mode = candidates[0]
     if formats is None:
         listing.note = "this system tells formats and bits only on opening: see `streamer info`"
         if profile not in profiles.generic:

@@ -23,6 +23,8 @@ _POLL_SECONDS = 0.05
 
 
 class OpenCvBackend:
+    """Cameras through OpenCV, for systems without V4L2."""
+
     def __init__(self, platform: str = sys.platform) -> None:
         self._platform = platform
         apis = {"win32": cv2.CAP_DSHOW, "darwin": cv2.CAP_AVFOUNDATION}
@@ -34,7 +36,7 @@ class OpenCvBackend:
     def formats(self, device: Device) -> None:
         return None
 
-    def open(self, device: Device, mode: Mode, cancelled: threading.Event) -> "OpenCvStream":
+    def open(self, device: Device, mode: Mode, cancelled: threading.Event) -> "OpenCvCapture":
         api = self._api
         if mode.depth == 16 and self._platform == "darwin":
             raise ModeRefusedError("macOS passes on only 8 bits; use Linux for this profile")
@@ -45,11 +47,11 @@ class OpenCvBackend:
             if not same:
                 raise ModeRefusedError(f"Media Foundation does not list {device}; replug it")
             device = same[0]
-        return OpenCvStream(device, api, mode, cancelled)
+        return OpenCvCapture(device, api, mode, cancelled)
 
 
-class OpenCvStream:
-    """A thread of its own makes every call, because none of them can be interrupted."""
+class OpenCvCapture:
+    """An open camera. Its own thread makes every call, because none can be interrupted."""
 
     format: Format
     stride = 0

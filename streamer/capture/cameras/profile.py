@@ -68,6 +68,8 @@ class Mode(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
 
 
 class Profile(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """What is known of one camera model: its USB ids and its modes."""
+
     camera: str = ""
     usb: tuple[str, ...] = ()
     modes: Annotated[tuple[Mode, ...], Meta(min_length=1, max_length=100)]

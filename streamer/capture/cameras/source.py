@@ -5,9 +5,10 @@ import time
 from collections.abc import Iterator
 from contextlib import closing
 
+from streamer import meta
 from streamer.capture.cameras import layout, telemetry
-from streamer.capture.cameras.backend import Backend, Buffer, Format, ModeRefusedError, Stream
-from streamer.capture.cameras.choice import Plan, choose_device, find_again, plans_for
+from streamer.capture.cameras.backend import Backend, Buffer, Capture, Format, ModeRefusedError
+from streamer.capture.cameras.choice import Candidate, candidates_for, choose_device, find_again
 from streamer.capture.cameras.listing import clone_hint, format_of, no_usable_format
 from streamer.capture.cameras.profile import Mode, Profiles
 from streamer.capture.cameras.timing import LONGEST_FREEZE, FreezeDetector, frames_between
@@ -23,6 +24,8 @@ _POLL_SECONDS = 0.1
 
 
 class CameraSource(LiveSource):
+    """A USB or V4L2 camera as a source."""
+
     def __init__(self, location: str, options: SourceOptions, backend: Backend) -> None:
         super().__init__(location, options)
         self._backend = backend
@@ -64,30 +67,36 @@ class CameraSource(LiveSource):
             log.warning("%s: the camera is now %s at %s", self.label, device, device.port)
         self._device = device
 
-    def _open(self) -> tuple[Stream, Mode]:
+    def _open(self) -> tuple[Capture, Mode]:
         device = self._device
         formats = self._backend.formats(device)
-        plans = plans_for(device, formats, self._profiles)
+        candidates = candidates_for(device, formats, self._profiles)
         if formats is None:  # a passing failure must not cost the run its 16 bits
-            plans = [plan for plan in plans if plan.mode.depth >= self._least_bits]
+            candidates = [
+                candidate for candidate in candidates if candidate.mode.depth >= self._least_bits
+            ]
         # Early Boson firmware offers a telemetry size that it never sends.
-        plans.sort(key=lambda plan: (-plan.mode.depth, self._mute_modes.count(plan.mode)))
+        candidates.sort(
+            key=lambda candidate: (-candidate.mode.depth, self._mute_modes.count(candidate.mode))
+        )
         refusal = None
-        for plan in plans:
+        for candidate in candidates:
             try:
-                stream = self._backend.open(device, plan.mode, self.closed)
+                stream = self._backend.open(device, candidate.mode, self.closed)
             except ModeRefusedError as error:
                 refusal = error
                 continue
-            self._describe(plan, stream, formats)
-            self._least_bits = plan.mode.depth
+            self._describe(candidate, stream, formats)
+            self._least_bits = candidate.mode.depth
             alike = {other.port for other in self._backend.devices() if other.looks_like(device)}
             self._twins = alike - {device.port}
-            return stream, plan.mode
+            return stream, candidate.mode
         raise refusal or SourceError(no_usable_format(device, formats, self._profiles))
 
-    def _describe(self, plan: Plan, stream: Stream, formats: list[Format] | None) -> None:
-        name, mode = plan
+    def _describe(
+        self, candidate: Candidate, stream: Capture, formats: list[Format] | None
+    ) -> None:
+        name, mode = candidate
         self.info.camera = self._profiles.by_name[name].camera or self._device.name
         self.info.fps = stream.fps
         self.info.details = {
@@ -115,7 +124,7 @@ class CameraSource(LiveSource):
         self.info.details["depth"] = f"only 8 bits; {advice}"
         self.warn_once(f"only 8 bits from {self._device}, not sensor counts; {advice}")
 
-    def _frames(self, stream: Stream, mode: Mode) -> Iterator[Frame]:
+    def _frames(self, stream: Capture, mode: Mode) -> Iterator[Frame]:
         freezes = FreezeDetector()
         usb_fps = stream.fps if stream.is_uvcvideo else None
         last = None  # good frame; a stream often starts with a broken one, which is no loss
@@ -134,7 +143,8 @@ class CameraSource(LiveSource):
             last, self._has_delivered = buffer, True
             frame = self._frame(pixels, buffer, mode)
             assert frame.raw is not None
-            frame.meta["shutter"] |= freezes.is_frozen(frame.raw, buffer.time_ns / 1e9, lost > 0)
+            if freezes.is_frozen(frame.raw, buffer.time_ns / 1e9, lost > 0):
+                meta.SHUTTER.set(frame, True)
             if freezes.stuck:
                 self.warn_once("the picture has stopped changing; if the scene has not, replug")
             yield frame
@@ -152,7 +162,7 @@ class CameraSource(LiveSource):
             raise SourceError(detail)
         self.report("stalled", detail)
 
-    def _pixels(self, buffer: Buffer, stream: Stream, mode: Mode, first: bool) -> Image | None:
+    def _pixels(self, buffer: Buffer, stream: Capture, mode: Mode, first: bool) -> Image | None:
         if buffer.damaged:
             return None
         if mode.depth == 8 and (self._heat or first):
@@ -169,9 +179,9 @@ class CameraSource(LiveSource):
     def _frame(self, pixels: Image, buffer: Buffer, mode: Mode) -> Frame:
         picture, told = telemetry.split(pixels, mode)
         frame = Frame(raw=picture, time_ns=buffer.time_ns, calibration=mode.calibration)
-        frame.meta["shutter"] = told is not None and told.shutter
+        meta.SHUTTER.set(frame, told is not None and told.shutter)
         if told is not None:
-            frame.meta["telemetry"] = told.values
+            meta.TELEMETRY.set(frame, told.values)
             frame.calibration = frame.calibration or told.calibration
             if told.eight_bits:
                 frame.calibration = None

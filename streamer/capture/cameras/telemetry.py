@@ -17,6 +17,8 @@ _BOSON_SETTLING_FRAMES = 2
 
 @dataclass(frozen=True)
 class Telemetry:
+    """What a camera says of itself in a frame's extra rows."""
+
     values: dict[str, Any]
     shutter: bool
     calibration: Linear | None = None

@@ -23,7 +23,7 @@ def frames_between(earlier: Buffer, later: Buffer, usb_fps: float | None = None)
 
 
 class FreezeDetector:
-    """Spots a shutter without telemetry: the camera repeats its last picture, or pauses."""
+    """A shutter detector without telemetry: the camera repeats its last picture, or pauses."""
 
     def __init__(self) -> None:
         self.stuck = False  # the picture has stood for longer than any shutter takes

@@ -39,6 +39,8 @@ _CLOCK_SLACK_NS = 10**9
 
 
 class V4l2Backend:
+    """Cameras through Video4Linux."""
+
     def devices(self) -> list[Device]:
         return linux_devices.scan()
 
@@ -54,12 +56,12 @@ class V4l2Backend:
             now = _present_format(fd).fmt.pix
             return sorted(formats, key=lambda format: format[1:] != (now.width, now.height))
 
-    def open(self, device: Device, mode: Mode, cancelled: threading.Event) -> "V4l2Stream":
-        return V4l2Stream(device, mode)
+    def open(self, device: Device, mode: Mode, cancelled: threading.Event) -> "V4l2Capture":
+        return V4l2Capture(device, mode)
 
 
-class V4l2Stream:
-    """Claims the device at once, and starts it at the first `read`."""
+class V4l2Capture:
+    """An open V4L2 device. It is claimed at once, and started at the first `read`."""
 
     def __init__(self, device: Device, mode: Mode) -> None:
         self._device = device

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from streamer import meta
 from streamer.capture.demo.drawing import CALIBRATION, HEIGHT, WIDTH
 from streamer.capture.demo.scene import Scene
 from streamer.capture.options import SourceOptions
@@ -17,6 +18,8 @@ _DEAD_PIXELS = (26_300, 26_300, 26_300, 31_400, 31_400)  # the counts at which t
 
 
 class DemoSource(Source):
+    """A simulated radiometric camera."""
+
     def __init__(self, location: str, options: SourceOptions) -> None:
         super().__init__(location, options)
         self.info = SourceInfo(kind="demo", camera="simulated radiometric sensor", fps=FPS)
@@ -26,7 +29,7 @@ class DemoSource(Source):
         scene, sensor = Scene(rng), _Sensor(rng)
         for index in itertools.count():
             raw = sensor.spoil(scene.picture(index))
-            yield Frame(raw=raw, meta={"media_time": index / FPS}, calibration=CALIBRATION)
+            yield Frame(raw=raw, meta={meta.MEDIA_TIME.name: index / FPS}, calibration=CALIBRATION)
 
 
 class _Sensor:

@@ -16,6 +16,8 @@ _OFF_STAGE = 120  # pixels
 
 @dataclass
 class Actor:
+    """Something that moves through the demo's scene."""
+
     pose: Callable[[float], Sprite]  # from the phase, 0 to 1
     frames: int = 1  # in one cycle
     advance: int = 0  # pixels in one cycle

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.capture.files.reader import Unreadable
+from streamer.capture.files.unreadable import Unreadable
 from streamer.frame import MAX_SIDE
 
 # The comma is late, as it is also a decimal mark. A space stands for any run of white space.
@@ -26,6 +26,8 @@ _LONGEST_CELL = 40
 
 @dataclass(slots=True)
 class Row:
+    """One line of a table, split into cells."""
+
     line: int
     values: NDArray[np.float64]  # NaN for a cell that is empty, says "no value", or is text
     first: int  # the first cell that is not empty or a label

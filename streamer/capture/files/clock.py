@@ -6,7 +6,7 @@ from streamer.capture.source import DEFAULT_FPS
 
 
 class Clock:
-    """Keeps the spacing of stamps. One that is absent or out of order counts as one period."""
+    """A file's media time. A stamp that is absent or out of order counts as one period."""
 
     def __init__(self, fps: float | None, longest_step: float = math.inf) -> None:
         self._period = 1 / (fps or DEFAULT_FPS)

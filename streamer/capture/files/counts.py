@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.capture.files.reader import Unreadable
+from streamer.capture.files.unreadable import Unreadable
 from streamer.capture.pseudocolour import HeatReader
 from streamer.capture.source import Source
 from streamer.frame import Frame

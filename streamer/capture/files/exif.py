@@ -15,6 +15,8 @@ _DJI_FIELDS = {b"RelativeAltitude": "relative_altitude", b"FlightYawDegree": "he
 
 @dataclass
 class Exif:
+    """The EXIF tags that we use."""
+
     make: str = ""
     model: str = ""
     orientation: int = 1

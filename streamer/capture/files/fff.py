@@ -9,8 +9,8 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from streamer.capture.files.exif import place, printable
-from streamer.capture.files.reader import Unreadable, check_size
 from streamer.capture.files.stills import MAX_BYTES, decode_picture
+from streamer.capture.files.unreadable import Unreadable, check_size
 from streamer.capture.luma import to_luma
 from streamer.frame import Image
 from streamer.radiometry import ZERO_CELSIUS, Planck
@@ -44,6 +44,8 @@ _PLANCK_FLOATS = {
 
 
 class Record(NamedTuple):
+    """One entry of a FLIR frame's directory."""
+
     subtype: int
     start: int
     end: int
@@ -60,6 +62,8 @@ class Directory:
 
 @dataclass(frozen=True)
 class Camera:
+    """The contents of a FLIR frame's camera record."""
+
     model: str = ""
     calibration: Planck | None = None
     time_ns: int = 0

@@ -5,9 +5,11 @@ import time
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
+from streamer import meta
 from streamer.capture.files import fff
 from streamer.capture.files.clock import Clock
-from streamer.capture.files.reader import Frames, Reader, Unreadable
+from streamer.capture.files.reader import Frames, Reader
+from streamer.capture.files.unreadable import Unreadable
 from streamer.capture.source import Source, SourceInfo
 from streamer.frame import Frame
 
@@ -19,6 +21,8 @@ _COUNT_SECONDS = 0.3
 
 
 class Damage(NamedTuple):
+    """A stretch of a FLIR file that cannot be read."""
+
     problem: str
     frames: int
 
@@ -32,11 +36,13 @@ def read_frame(
     if camera.calibration is None:
         source.warn_once("the camera's calibration is missing or damaged, so no temperatures")
     if position := fff.read_position(file, directory):
-        frame.meta["position"] = position
+        meta.POSITION.set(frame, position)
     return frame
 
 
 class Flir(Reader):
+    """The reader of FLIR's SEQ, CSQ and FFF files."""
+
     def describe(self) -> SourceInfo:
         with self.path.open("rb") as file:
             if file.read(4) == b"AFF\0":
@@ -84,7 +90,7 @@ class Flir(Reader):
                     continue
                 if item.start > 0 or size - item.end > _PADDING or _next_frame(file, item.end):
                     clock = clock or Clock(camera.fps)
-                    frame.meta["media_time"] = clock.time_of(frame.time_ns / 1e9 or None)
+                    meta.MEDIA_TIME.set(frame, clock.time_of(frame.time_ns / 1e9 or None))
                 yield frame
 
     def _walk(self, file: BinaryIO) -> Iterator[fff.Directory | Damage]:

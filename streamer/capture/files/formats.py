@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from streamer.capture.files.reader import Unreadable
+from streamer.capture.files.unreadable import Unreadable
 from streamer.textfiles import decode_text
 
 HEAD_BYTES = 4096

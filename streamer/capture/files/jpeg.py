@@ -7,12 +7,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from streamer import meta
 from streamer.capture.files import fff
 from streamer.capture.files.exif import Exif, dji_position, parse_exif
 from streamer.capture.files.flir import read_frame
 from streamer.capture.files.orientation import upright
-from streamer.capture.files.reader import Frames, Reader, Unreadable, check_size
+from streamer.capture.files.reader import Frames, Reader
 from streamer.capture.files.stills import DAMAGED, decode_picture, read_picture
+from streamer.capture.files.unreadable import Unreadable, check_size
 from streamer.capture.source import SourceInfo
 from streamer.frame import Frame, Image
 
@@ -65,6 +67,8 @@ def parse_segments(data: bytes) -> Segments:
 
 
 class Jpeg(Reader):
+    """The reader of JPEG photos, radiometric ones too."""
+
     def describe(self) -> SourceInfo:
         segments = parse_segments(read_picture(self.path))
         exif = segments.exif
@@ -92,8 +96,8 @@ class Jpeg(Reader):
         if (height > width) == (segments.height > segments.width):  # else it is turned already
             frame.raw = upright(frame.raw, segments.exif.orientation)
         frame.time_ns = frame.time_ns or segments.exif.time_ns
-        if position := frame.meta.get("position") or segments.exif.position:
-            frame.meta["position"] = position | dji_position(segments.xmp)
+        if position := meta.POSITION.get(frame) or segments.exif.position:
+            meta.POSITION.set(frame, position | dji_position(segments.xmp))
         yield frame
 
     def _picture(self, data: bytes, segments: Segments) -> Image:

@@ -10,6 +10,8 @@ from streamer.capture.source import SourceInfo
 
 
 class Matroska(Video):
+    """The reader of Matroska files: our own recordings, or plain video."""
+
     def describe(self) -> SourceInfo:
         if is_recording(self.path):
             return RecordingSource(self.path, self.source.options).info

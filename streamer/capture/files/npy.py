@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib import format as npy_format
 
-from streamer.capture.files.reader import Frames, Reader, Unreadable, check_size
+from streamer.capture.files.reader import Frames, Reader
+from streamer.capture.files.unreadable import Unreadable, check_size
 from streamer.capture.source import SourceInfo
 
 _HEADER_BYTES = 16384
@@ -24,6 +25,8 @@ class _Layout(NamedTuple):
 
 
 class Npy(Reader):
+    """The reader of NumPy's `.npy` arrays."""
+
     def describe(self) -> SourceInfo:
         return SourceInfo(kind="NumPy array", frame_count=self._layout().frames)
 

@@ -3,25 +3,38 @@
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
-from streamer.capture.source import SourceInfo
-from streamer.frame import Frame, size_problem
-
-if TYPE_CHECKING:
-    from streamer.capture.files.source import FileSource
+from streamer.capture.files.counts import Counts
+from streamer.capture.options import SourceOptions
+from streamer.capture.pseudocolour import HeatReader
+from streamer.capture.source import Source, SourceInfo
+from streamer.frame import Frame
 
 Frames: TypeAlias = Generator[Frame, None, None]
 
 
-class Unreadable(Exception):
-    """Why a file, or a frame in it, cannot be read. The source adds the file's name."""
+class ReaderHost(Source):
+    """A source of files as its readers see it. It holds what outlasts one file."""
+
+    def __init__(self, location: str, options: SourceOptions) -> None:
+        super().__init__(location, options)
+        self.heat = HeatReader(self)
+        self.counts = Counts(self, self.heat)
+
+    @abstractmethod
+    def lose(self, path: Path, reason: str, count: int) -> None:
+        """Report damage, and how many frames it cost."""
+
+    @abstractmethod
+    def follow_index(self, recorded: int) -> None:
+        """Give the next frame its recorded index, so gaps still show. A restart counts on."""
 
 
 class Reader(ABC):
-    """One file. It holds nothing open between calls; what outlasts a file lives in `source`."""
+    """The decoder of one file. It holds nothing open between calls."""
 
-    def __init__(self, path: Path, source: "FileSource") -> None:
+    def __init__(self, path: Path, source: ReaderHost) -> None:
         self.path = path
         self.source = source
 
@@ -36,8 +49,3 @@ class Reader(ABC):
     def lose(self, reason: str, count: int = 1) -> None:
         """Report damage in a file that goes on, and how many frames it cost."""
         self.source.lose(self.path, reason, count)
-
-
-def check_size(width: int, height: int) -> None:
-    if problem := size_problem(width, height):
-        raise Unreadable(problem)

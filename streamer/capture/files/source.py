@@ -7,12 +7,12 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from streamer.capture.files.counts import Counts
+from streamer import meta
 from streamer.capture.files.formats import reader_name
-from streamer.capture.files.reader import Reader, Unreadable
+from streamer.capture.files.reader import Reader, ReaderHost
+from streamer.capture.files.unreadable import Unreadable
 from streamer.capture.options import SourceOptions
-from streamer.capture.pseudocolour import HeatReader
-from streamer.capture.source import DEFAULT_FPS, Source, SourceInfo
+from streamer.capture.source import DEFAULT_FPS, SourceInfo
 from streamer.errors import SourceError
 from streamer.frame import Frame
 
@@ -21,12 +21,12 @@ _SURVEY_FILES = range(3, 50)  # how many headers are read to count frames: at le
 _SURVEY_SECONDS = 0.15
 
 
-class FileSource(Source):
+class FileSource(ReaderHost):
+    """One file, or many in a row, as a source."""
+
     def __init__(self, location: str, options: SourceOptions, paths: list[Path]) -> None:
         super().__init__(location, options)
         self.paths = paths
-        self.heat = HeatReader(self)
-        self.counts = Counts(self, self.heat)
         self._held: list[str] | None = None
         self._index_shift = 0
         self._newest: Reader | None = None  # kept, so that a lone table is parsed only once
@@ -36,16 +36,16 @@ class FileSource(Source):
         # Warnings wait for a good frame, so that a hopeless source gives one error and no more.
         self._held = []
         self._index_shift = 0
-        timeline = _Timeline(self.info.fps)
+        clock = _JoinedClock(self.info.fps)
         for path in self.paths:
             if self.closed.is_set():
                 return
-            timeline.next_file()
+            clock.next_file()
             try:
                 with contextlib.closing(self._reader(path).frames()) as frames:
                     for frame in frames:
                         self._release_warnings()
-                        yield timeline.place(frame)
+                        yield clock.place(frame)
             except (Unreadable, OSError) as error:
                 self.lose(path, _reason(error), 1)
         if self._held is not None and not self.closed.is_set():
@@ -63,7 +63,6 @@ class FileSource(Source):
             self._held.append(message)
 
     def follow_index(self, recorded: int) -> None:
-        """Give the next frame its recorded index, so gaps still show. A restart counts on."""
         self._index_shift = max(self._index_shift, self._next_index - recorded)
         self._next_index = recorded + self._index_shift
 
@@ -110,7 +109,7 @@ class FileSource(Source):
             frame.calibration = own  # it already holds the user's scale and offset
 
 
-class _Timeline:
+class _JoinedClock:
     """Joins the media times of files, each of which starts at zero."""
 
     def __init__(self, fps: float | None) -> None:
@@ -122,7 +121,7 @@ class _Timeline:
         self._shift = None
 
     def place(self, frame: Frame) -> Frame:
-        own = frame.meta.get("media_time")
+        own = meta.MEDIA_TIME.get(frame)
         if own is None:
             if self._last is None:
                 return frame
@@ -133,8 +132,8 @@ class _Timeline:
                 pause = (frame.time_ns - self._last[1]) / 1e9
                 step = pause if 0 < pause <= _LONGEST_PAUSE else self._period
                 self._shift = self._last[0] + step - own
-        frame.meta["media_time"] = round(own + self._shift, 6)
-        self._last = frame.meta["media_time"], frame.time_ns
+        self._last = round(own + self._shift, 6), frame.time_ns
+        meta.MEDIA_TIME.set(frame, self._last[0])
         return frame
 
 

@@ -8,7 +8,8 @@ from typing import cast
 import av
 
 from streamer.capture.files.orientation import orientation_of, upright
-from streamer.capture.files.reader import Frames, Reader, Unreadable, check_size
+from streamer.capture.files.reader import Frames, Reader
+from streamer.capture.files.unreadable import Unreadable, check_size
 from streamer.capture.source import SourceInfo
 from streamer.frame import MAX_PIXELS, Frame
 
@@ -37,6 +38,8 @@ def decode_picture(data: bytes, codec: str, max_pixels: int = MAX_PIXELS) -> av.
 
 
 class Still(Reader):
+    """The reader of a single image that FFmpeg decodes."""
+
     kind: str
     codec: str
 
@@ -57,6 +60,8 @@ class Still(Reader):
 
 
 class Png(Still):
+    """The reader of PNG images."""
+
     kind, codec = "PNG image", "png"
 
     def checked(self, data: bytes) -> bytes:
@@ -70,10 +75,14 @@ class Png(Still):
 
 
 class Bmp(Still):
+    """The reader of BMP images."""
+
     kind, codec = "BMP image", "bmp"
 
 
 class Webp(Still):
+    """The reader of WebP images."""
+
     kind, codec = "WebP image", "webp"
 
     def has_exif(self, data: bytes) -> bool:
@@ -81,6 +90,8 @@ class Webp(Still):
 
 
 class Pnm(Still):
+    """The reader of PGM and PPM images."""
+
     kind, codec = "PNM image", "pgm"
 
     def checked(self, data: bytes) -> bytes:

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.capture.files.cells import Row, find_separator, parse_row
-from streamer.capture.files.reader import Frames, Reader, Unreadable, check_size
+from streamer.capture.files.reader import Frames, Reader
 from streamer.capture.files.units import unit_in
+from streamer.capture.files.unreadable import Unreadable, check_size
 from streamer.capture.source import SourceInfo
 from streamer.frame import Frame
 from streamer.textfiles import decode_text
@@ -36,6 +37,8 @@ class _Sheet:
 
 
 class Table(Reader):
+    """The reader of temperatures or counts saved as text."""
+
     def describe(self) -> SourceInfo:
         return SourceInfo(kind="temperature table", frame_count=len(self._sheet.blocks))
 

@@ -20,7 +20,8 @@ from tifffile import COMPRESSION, PHOTOMETRIC, TiffFile, TiffPage
 
 from streamer.capture.files.exif import printable
 from streamer.capture.files.orientation import upright
-from streamer.capture.files.reader import Frames, Reader, Unreadable, check_size
+from streamer.capture.files.reader import Frames, Reader
+from streamer.capture.files.unreadable import Unreadable, check_size
 from streamer.capture.source import SourceInfo
 from streamer.frame import MAX_PIXELS, Frame
 
@@ -52,6 +53,8 @@ def _guarded(what: str) -> Iterator[None]:
 
 
 class Tiff(Reader):
+    """The reader of TIFF images and stacks."""
+
     def describe(self) -> SourceInfo:
         info = SourceInfo(kind="TIFF", frame_count=0)
         with self._open() as tiff:

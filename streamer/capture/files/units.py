@@ -3,7 +3,7 @@
 import re
 
 from streamer.capture.files.counts import Unit
-from streamer.capture.files.reader import Unreadable
+from streamer.capture.files.unreadable import Unreadable
 
 _NAMES: dict[Unit, str] = {
     "C": r"(?i:celsius|centigrade)",

@@ -7,10 +7,12 @@ import av
 from av.container import InputContainer
 from av.stream import Disposition, Stream
 
+from streamer import meta
 from streamer.capture.containers import open_input
 from streamer.capture.files.clock import Clock
 from streamer.capture.files.orientation import orientation_of, upright
-from streamer.capture.files.reader import Frames, Reader, Unreadable, check_size
+from streamer.capture.files.reader import Frames, Reader
+from streamer.capture.files.unreadable import Unreadable, check_size
 from streamer.capture.position import PositionTrack
 from streamer.capture.source import SourceInfo
 from streamer.frame import MAX_PIXELS, Frame
@@ -25,6 +27,8 @@ _LONGEST_TS_STEP = 10  # seconds; a transport stream's clock may jump, as where 
 
 
 class Video(Reader):
+    """The reader of any video that FFmpeg decodes."""
+
     def describe(self) -> SourceInfo:
         with self._open() as container:
             stream = _picture_stream(container)
@@ -54,7 +58,7 @@ class Video(Reader):
                 own_time = media_time if stamp is None or not klv else stamp - start
                 yield Frame(
                     raw=upright(self.source.heat.from_video(picture), orientation),
-                    meta={"media_time": media_time, **track.meta_at(own_time)},
+                    meta={meta.MEDIA_TIME.name: media_time, **track.meta_at(own_time)},
                 )
 
     def _pictures(

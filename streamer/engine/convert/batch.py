@@ -23,6 +23,8 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Tally:
+    """What a conversion came to."""
+
     frames: int = 0
     lost: int = 0
     written: int = 0
@@ -31,7 +33,7 @@ class Tally:
 
 
 class Batch:
-    """The constructor refuses whatever would be overwritten, and writes nothing."""
+    """A conversion's tasks. The constructor writes nothing, and refuses to overwrite."""
 
     def __init__(self, plan: Plan, recipe: Recipe, metrics: Path | None, overwrite: bool) -> None:
         self.tally = Tally()

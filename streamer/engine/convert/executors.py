@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from streamer.engine.convert.task import Outcome, Recipe, Task
-from streamer.engine.convert.worker import carry_out
+from streamer.engine.convert.worker import run_task
 from streamer.errors import StreamerError, UsageError
 from streamer.redaction import redact_url
 
@@ -26,7 +26,7 @@ def local(
     """Many tasks run side by side; a lone one has all the workers."""
     side_by_side = max(min(workers, tasks), 1)
     threads = ThreadPoolExecutor(side_by_side)
-    work = partial(carry_out, workers=workers // side_by_side, stop=stop, on_frame=on_frame)
+    work = partial(run_task, workers=workers // side_by_side, stop=stop, on_frame=on_frame)
     try:
         yield partial(threads.submit, work)
     finally:
@@ -50,7 +50,7 @@ def cluster(address: str, workers: int) -> Iterator[Submit]:
 
     def submit(task: Task, recipe: Recipe, staging: Path) -> Future[Outcome]:
         result: Future[Outcome] = Future()
-        remote = client.submit(carry_out, task, recipe, staging, workers, pure=False)
+        remote = client.submit(run_task, task, recipe, staging, workers, pure=False)
 
         def settle(done: Any) -> None:
             try:

@@ -14,6 +14,8 @@ from streamer.engine.convert.task import digest
 
 
 class Journal:
+    """The record of one output folder's finished work."""
+
     def __init__(self, folder: Path) -> None:
         state = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
         self._path = Path(state, "thermal-streamer", f"{digest(folder.resolve())}.jsonl")

@@ -19,6 +19,8 @@ _PHOTOS = (".jpg", ".jpeg")
 
 @dataclass
 class Plan:
+    """The tasks of a conversion, and the folder that they write to."""
+
     folder: Path
     tasks: list[Task]
     failures: list[str] = field(default_factory=list)  # inputs that cannot be read

@@ -26,6 +26,8 @@ IMAGE_FORMATS = {
 
 
 class OutputSettings(msgspec.Struct, frozen=True, kw_only=True):
+    """What a conversion writes."""
+
     export: Literal["picture", "counts", "celsius"] = "picture"
     format: str | None = None
     palette: str = "white-hot"
@@ -36,13 +38,15 @@ class OutputSettings(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Recipe(msgspec.Struct, frozen=True):
+    """The settings that all tasks of a conversion share."""
+
     source: SourceOptions
     picture: PictureSettings
     output: OutputSettings
 
 
 class Task(msgspec.Struct, frozen=True, kw_only=True):
-    """The inputs are one piece of footage. Outputs are named within the output folder.
+    """One piece of footage to convert. Outputs are named within the output folder.
 
     "file" writes one video or image, "numbered" an image for each frame, named after the one
     output, and "each" an image for each input.
@@ -72,6 +76,8 @@ class Task(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Outcome(msgspec.Struct, kw_only=True):
+    """What a task has written, and what it could not read."""
+
     staged: Path  # holds the outputs, until they are moved to their place
     outputs: list[str] = []
     frames: int = 0

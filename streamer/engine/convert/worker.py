@@ -1,4 +1,4 @@
-"""Carries out one task, here or on a cluster's worker."""
+"""Runs one task, here or on a cluster's worker."""
 
 import contextlib
 import itertools
@@ -20,7 +20,7 @@ from streamer.errors import SourceError, StreamerError
 from streamer.frame import Frame
 
 
-def carry_out(
+def run_task(
     task: Task,
     recipe: Recipe,
     staging: Path,

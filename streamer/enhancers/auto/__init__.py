@@ -5,52 +5,54 @@ from typing import Annotated
 import msgspec
 import numpy as np
 
-from streamer.enhancers.auto.look import Look, look_for
+from streamer.enhancers.auto.mapping import AutoMapping, fit_mapping
+from streamer.enhancers.context import FrameContext
 from streamer.enhancers.curves import Smooth
 from streamer.enhancers.method import Method, Params
-from streamer.enhancers.moment import Moment
 from streamer.frame import Image
 
 
 class AutoParams(Params, frozen=True, kw_only=True):
+    """The parameters of `auto`."""
+
     strength: Annotated[
         float, msgspec.Meta(ge=0, le=2, description="How much contrast and detail to add")
     ] = 1.0
     smooth: Smooth = 1.5
 
 
-class _AutoTracker:
+class _AutoSmoother:
     def __init__(self) -> None:
-        self._look: Look | None = None
+        self._mapping: AutoMapping | None = None
         self._settings: object = None
 
-    def plan(self, image: Image, params: AutoParams, moment: Moment) -> Look:
+    def update(self, image: Image, params: AutoParams, context: FrameContext) -> AutoMapping:
         # A user who moves a control wants to see the result now.
-        settings = params.strength, moment.locked
-        earlier = self._look if settings == self._settings else None
-        if earlier is not None and moment.held:
+        settings = params.strength, context.locked
+        earlier = self._mapping if settings == self._settings else None
+        if earlier is not None and context.held:
             return earlier
-        look = look_for(image, params.strength, moment.locked)
+        mapping = fit_mapping(image, params.strength, context.locked)
         if earlier is not None:
-            look = earlier.towards(look, moment.weight(params.smooth))
-        self._look, self._settings = look, settings
-        return look
+            mapping = earlier.towards(mapping, context.weight(params.smooth))
+        self._mapping, self._settings = mapping, settings
+        return mapping
 
     def rescale(self, factor: float, shift: float) -> None:
-        if self._look is not None:
-            self._look = self._look.rescaled(factor, shift)
+        if self._mapping is not None:
+            self._mapping = self._mapping.rescaled(factor, shift)
 
 
 def _auto(image: Image, params: AutoParams) -> Image:
     if np.ptp(image) == 0:
         return image.copy()
-    return look_for(image, params.strength).render(image, image.dtype)
+    return fit_mapping(image, params.strength).render(image, image.dtype)
 
 
 AUTO = Method(
     summary="The default: a steady tone curve and fine detail, to suit the scene and its noise",
     params=AutoParams,
     apply=_auto,
-    tracker=_AutoTracker,
+    smoother=_AutoSmoother,
     full_depth=True,
 )

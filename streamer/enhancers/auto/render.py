@@ -32,6 +32,8 @@ f32 = np.float32
 
 
 class Gains(NamedTuple):
+    """How strongly each layer of detail is added, and the noise that parts them."""
+
     noise: float  # counts; the others are grey levels a count
     grain: float
     detail: float

@@ -18,6 +18,16 @@ LIFT = 3.0  # grey levels by which the darkest 8-bit pictures are brightened
 MABHE_SHARE = 0.9
 OVER_BULK = 3.6  # the width of all values kept, over that of the usual ones
 PLATEAU = 0.02  # values rarer than this share of the usual density count as a gap
+TAIL = 0.001  # the share of pixels at each end that does not set the span
+CORE = (0.3, 0.7)  # quantiles; values within a tenth of their distance count as near
+NEAR_OVER_NOISE = 12  # and so do values within this many deviations of the noise
+FAR_OVER_NEAR = 6
+FAR_SHARE = 0.02  # of the density, spread that much further, and again over all values
+SETTLED = 1.02  # an adjustment of the plateau ends within this ratio of its aim
+CROWDING_STEP, UNUSED_STEP = 1.5, 3  # powers that get it there in a few turns
+NOISE_ALONE, FULL_CONTENT = 2, 6  # a picture's deviation over its noise
+HISTOGRAM_BLUR, SLOPE_BLUR = 2, 4  # radii, in grey levels
+MOST_BOW = 0.4  # at each turn; more could make the curve fall
 
 
 class Plain(NamedTuple):
@@ -37,7 +47,7 @@ def without_gaps(seen: Survey, noise: float) -> Plain:
 
     A fire or a cold sky gets grey levels for its share of the pixels, not for its distance.
     """
-    low, high = seen.quantile(0.001), seen.quantile(0.999)
+    low, high = seen.quantile(TAIL), seen.quantile(1 - TAIL)
     margin = max((high - low) / 2, 128 * noise / PLAIN_NOISE)
     counts = np.linspace(low - margin, high + margin, BINS)
     step = counts[1] - counts[0]
@@ -46,10 +56,10 @@ def without_gaps(seen: Survey, noise: float) -> Plain:
     found = np.bincount(bins, minlength=BINS) / bins.size
 
     # Values near the scene's keep their contrast, since a faint target has them.
-    core = seen.quantile(0.7) - seen.quantile(0.3)
-    near = max(12 * noise, core / 10) / step
+    core = seen.quantile(CORE[1]) - seen.quantile(CORE[0])
+    near = max(NEAR_OVER_NOISE * noise, core / 10) / step
     density = _blur(_blur(found, near), near)
-    density += 0.02 * _blur(density, 6 * near) + 0.02 / BINS
+    density += FAR_SHARE * _blur(density, FAR_OVER_NEAR * near) + FAR_SHARE / BINS
 
     steepest = PLAIN_NOISE / noise * step
     usual = float(found @ density)
@@ -57,15 +67,15 @@ def without_gaps(seen: Survey, noise: float) -> Plain:
     allowed = OVER_BULK * (density / (density + usual)).sum()
     for _ in range(4):  # a large fire has many rare values, which together would crowd out the rest
         excess = (density / (density + plateau)).sum() / allowed
-        if excess < 1.02:
+        if excess < SETTLED:
             break
-        plateau *= excess**1.5
+        plateau *= excess**CROWDING_STEP
     for _ in range(6):  # where the noise leaves grey levels unused, skip less
         slopes = density / (density + plateau)
         unused = 255 / (steepest * slopes.sum())
-        if unused < 1.02:
+        if unused < SETTLED:
             break
-        plateau /= min(unused, 2) ** 3
+        plateau /= min(unused, 2) ** UNUSED_STEP
     slopes *= min(steepest, 255 / slopes.sum())
     levels = np.cumsum(slopes)
     levels += min(max(GREY - found @ levels, 0), 255 - levels[-1])
@@ -76,12 +86,12 @@ def tone_curve(picture: Curve, noise: float, need: float, recentre: bool) -> Cur
     """New levels for the 256 of the plain picture, of which `picture` holds samples."""
     found = np.bincount(np.rint(picture).astype(np.intp), minlength=256) / picture.size
     mean, deviation = float(picture.mean()), float(picture.std())
-    smooth_counts = (_blur(_blur(found, 2), 2) * 1e6).astype(np.int64)
-    slopes = _blur(np.diff(mabhe_curve(smooth_counts)), 4)
+    smooth_counts = (_blur(_blur(found, HISTOGRAM_BLUR), HISTOGRAM_BLUR) * 1e6).astype(np.int64)
+    slopes = _blur(np.diff(mabhe_curve(smooth_counts)), SLOPE_BLUR)
     slopes = 1 + MABHE_SHARE * need * (slopes - 1)
 
     # A picture that holds little but noise is not stretched.
-    content = min(max((deviation / noise - 2) / 4, 0), 1)
+    content = min(max((deviation / noise - NOISE_ALONE) / (FULL_CONTENT - NOISE_ALONE), 0), 1)
     calm = min(max(TONED_NOISE / noise, 1), STEEPEST) ** 0.5
     np.minimum(slopes, calm + content * (STEEPEST - calm), out=slopes)
     curve = np.concatenate(((0,), np.cumsum(slopes)))
@@ -91,7 +101,7 @@ def tone_curve(picture: Curve, noise: float, need: float, recentre: bool) -> Cur
     curve += min(max(wanted - found @ curve, BLACK), WHITE - curve[-1])
     for _ in range(3):  # bend it, with its ends held, until the brightness is kept
         bow = curve * (255 - curve) / 255
-        curve += min(max((wanted - found @ curve) / (found @ bow), -0.4), 0.4) * bow
+        curve += min(max((wanted - found @ curve) / (found @ bow), -MOST_BOW), MOST_BOW) * bow
     return curve
 
 

@@ -17,6 +17,8 @@ f32 = np.float32
 
 
 class Corrector:
+    """The pass that takes stripes, dead pixels and noise out of a frame."""
+
     def __init__(self) -> None:
         self._average: NDArray[f32] | None = None
         self._rounding: NDArray[f32] | None = None

@@ -7,7 +7,7 @@ they flickered, or has stayed put while the scene moved behind it. A target does
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.enhancers.moment import Moment
+from streamer.enhancers.context import FrameContext
 from streamer.frame import Image
 from streamer.jit import kernel
 
@@ -33,15 +33,17 @@ _SUSPECT = np.dtype(
 
 
 class DeadPixels:
+    """The map of a sensor's stuck pixels, learnt from its frames."""
+
     def __init__(self) -> None:
         self._suspects = np.zeros(0, _SUSPECT)
         self._dead = self._suspects
         self._looks = 0
         self._waited = INTERVAL
 
-    def watch(self, raw: Image, noise: float, moment: Moment) -> None:
-        self._waited += moment.elapsed
-        if moment.held or self._waited < INTERVAL:
+    def watch(self, raw: Image, noise: float, context: FrameContext) -> None:
+        self._waited += context.elapsed
+        if context.held or self._waited < INTERVAL:
             return
         self._waited = 0.0
         if self._suspects.size:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.enhancers.moment import Moment
+from streamer.enhancers.context import FrameContext
 from streamer.frame import Image
 from streamer.jit import kernel
 
@@ -27,18 +27,20 @@ f32 = np.float32
 
 
 class Stripes:
+    """The estimate of each column's offset, learnt from a sensor's frames."""
+
     def __init__(self) -> None:
         self._sums: NDArray[f32] | None = None
         self._offsets: NDArray[f32] | None = None
         self._turn = 0
         self._waited = 0.0
 
-    def offsets(self, raw: Image, moment: Moment) -> NDArray[f32] | None:
+    def offsets(self, raw: Image, context: FrameContext) -> NDArray[f32] | None:
         """What to subtract from each column, or None if there are no stripes."""
-        self._waited += moment.elapsed
-        if moment.held:
+        self._waited += context.elapsed
+        if context.held:
             self._sums = None  # the shutter's calibration changes the stripes
-        elif moment.fresh or self._sums is None:
+        elif context.fresh or self._sums is None:
             self._offsets, self._turn, self._waited = None, 0, 0.0
             for tolerance in TOLERANCES:
                 self._sums = _measure(raw, self._offsets, 0, 3 * ROWS, tolerance)

@@ -3,7 +3,7 @@
 A plain line holds one row of each strip that shares the cells, `ROW_CELLS` pixels apart.
 """
 
-from streamer.enhancers.morphology.square_plan import CELL_BYTES, LEAD, ROW_CELLS
+from streamer.enhancers.morphology.square_schedule import CELL_BYTES, LEAD, ROW_CELLS
 from streamer.enhancers.morphology.vectors import Code, Pointer, Value, vector_code
 
 MIRROR_CHUNK = 8

@@ -3,9 +3,9 @@
 import functools
 import itertools
 
-from streamer.enhancers.morphology import square_plan as plan
+from streamer.enhancers.morphology import square_schedule as schedule
 from streamer.enhancers.morphology.square_cells import cell_items, row_items
-from streamer.enhancers.morphology.square_plan import BLOCK, LEAD, PAIRS
+from streamer.enhancers.morphology.square_schedule import BLOCK, LEAD, PAIRS
 from streamer.enhancers.morphology.vectors import Code, Pointer, Value, Variable, vector_code
 
 _RUNS = (1, 2, 4, 8, LEAD)  # cells that a row dilation can span in registers
@@ -30,12 +30,12 @@ def _column_pass(
 ) -> None:
     """Erode a block and dilate it down its columns. A `reach` of None stands for any long one."""
     cell, stride = cell_items(code), row_items(code)
-    sources = _paired_rows(code, memory, step + plan.SOURCE, PAIRS + 1)
-    targets = _paired_rows(code, memory, step + plan.TARGET, PAIRS)
-    history, count = step + plan.HISTORY, step.item(plan.HISTORY_COUNT)
+    sources = _paired_rows(code, memory, step + schedule.SOURCE, PAIRS + 1)
+    targets = _paired_rows(code, memory, step + schedule.TARGET, PAIRS)
+    history, count = step + schedule.HISTORY, step.item(schedule.HISTORY_COUNT)
     recent = [memory + history.item(row) * stride for row in range(reach or 0)]
-    block_maximum = memory + step.item(plan.BLOCK_MAXIMUM) * stride
-    dilated = memory + plan.DILATED * stride
+    block_maximum = memory + step.item(schedule.BLOCK_MAXIMUM) * stride
+    dilated = memory + schedule.DILATED * stride
     # The corners of a 3×3 square are enough for what has been eroded before.
     taps = (0, 1, 2) if from_input else (0, 2)
     smallest = functools.partial(functools.reduce, Value.min)
@@ -71,10 +71,10 @@ def _column_pass(
 def erode_and_dilate_columns(
     code: Code, memory: Pointer, steps: Pointer, at: Value, cells: Value
 ) -> None:
-    step, long = steps + at, plan.SHORT_REACH + 2
+    step, long = steps + at, schedule.SHORT_REACH + 2
     for from_input, reach in itertools.product((0, 1), range(0, long + 1, 2)):
-        fits = step.item(plan.REACH).min(long).equals(reach)
-        with code.when(fits & step.item(plan.FROM_INPUT).equals(from_input)):
+        fits = step.item(schedule.REACH).min(long).equals(reach)
+        with code.when(fits & step.item(schedule.FROM_INPUT).equals(from_input)):
             _column_pass(code, memory, step, cells, from_input, reach if reach < long else None)
 
 
@@ -94,8 +94,8 @@ def _row_pass(
     cell = cell_items(code)
     dilated, images, sums = zip(*rows, strict=True)
     lines = [line + (run - 1) * cell for line in dilated]
-    last_run, action = (step.item(plan.REACH) + 1 - run) * cell, step.item(plan.ACTION)
-    to_other_sum = step.item(plan.SUM) * row_items(code)
+    last_run, action = (step.item(schedule.REACH) + 1 - run) * cell, step.item(schedule.ACTION)
+    to_other_sum = step.item(schedule.SUM) * row_items(code)
     shifts = [cell << power for power in range(run.bit_length() - 1)]
     carried = [[Variable(code.pixels(0)) for _ in rows] for _ in shifts]
 
@@ -111,13 +111,13 @@ def _row_pass(
                 before.set(maximum.get())
                 maximum.set(maximum.get().max(earlier))
         hats = [row[x].minus(maximum.get()) for row, maximum in zip(images, opened, strict=True)]
-        with code.when(action.equals(plan.ADD)):
+        with code.when(action.equals(schedule.ADD)):
             for total, hat in zip(sums, hats, strict=True):
                 total[x] = total[x].plus(hat)
-        with code.when(action.equals(plan.START)):
+        with code.when(action.equals(schedule.START)):
             for total, hat in zip(sums, hats, strict=True):
                 total[x] = hat
-        with code.when(action.equals(plan.START_LESS_FIRST)):
+        with code.when(action.equals(schedule.START_LESS_FIRST)):
             for total, hat in zip(sums, hats, strict=True):
                 first = total[x + to_other_sum]
                 total[x] = hat - first
@@ -137,16 +137,18 @@ def dilate_rows_and_sum(
 ) -> None:
     """Finish the openings of the block at row `top`, and sum its top-hats."""
     cell, stride, step = cell_items(code), row_items(code), steps + at
-    window = step.item(plan.REACH) + 1
+    window = step.item(schedule.REACH) + 1
     together = code.vector_bytes // 16  # rows at once, as many as there are registers for
 
     def slot(y: Value) -> Pointer:
-        return memory + (((top + y) & (ring - 1)) + plan.INPUT) * stride
+        return memory + (((top + y) & (ring - 1)) + schedule.INPUT) * stride
 
     def row(y: Value) -> tuple[Pointer, Pointer, Pointer]:
         start = (margin - LEAD) * cell
-        dilated = memory + ((y + plan.DILATED) * stride + start - step.item(plan.LAG) * cell)
-        return dilated, slot(y) + start, slot(y) + step.item(plan.SUM) * stride
+        dilated = memory + (
+            (y + schedule.DILATED) * stride + start - step.item(schedule.LAG) * cell
+        )
+        return dilated, slot(y) + start, slot(y) + step.item(schedule.SUM) * stride
 
     variants = [(run, False, window.clip(run, 2 * run - 1)) for run in _RUNS]
     for run, tapped, fitting in [*variants, (LEAD, True, window.max(2 * LEAD))]:

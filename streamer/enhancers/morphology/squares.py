@@ -9,7 +9,7 @@ import numpy as np
 from streamer.enhancers.morphology import square_cells as cells
 from streamer.enhancers.morphology import square_passes as passes
 from streamer.enhancers.morphology.scratch import scratch
-from streamer.enhancers.morphology.square_plan import (
+from streamer.enhancers.morphology.square_schedule import (
     BLOCK,
     CELL_BYTES,
     INPUT,
@@ -18,7 +18,7 @@ from streamer.enhancers.morphology.square_plan import (
     LINES,
     MAX_MARGIN,
     ROW_CELLS,
-    plan_for,
+    schedule_for,
 )
 from streamer.frame import Image
 from streamer.jit import kernel
@@ -41,17 +41,19 @@ def tophat_enhance(image: Image, scales: int, inner: int, outer: int, weight: in
     """The `tophat` method, with a weight of 0 to 10,000 thousandths."""
     result = np.empty(image.shape, image.dtype)
     height, width = image.shape
-    plan = plan_for(height, scales, inner, outer)
+    schedule = schedule_for(height, scales, inner, outer)
     cell = CELL_BYTES // image.itemsize
     # With very few scales one sum is never written, and relies on the zeros of its own layout.
-    memory = scratch(("squares", scales, inner, outer), plan.rows * ROW_CELLS * cell, image.dtype)
+    memory = scratch(
+        ("squares", scales, inner, outer), schedule.rows * ROW_CELLS * cell, image.dtype
+    )
     abreast = cell // 2  # strips that share the cells
-    widest = ROW_CELLS - plan.margin - max(plan.margin, LEAD)
+    widest = ROW_CELLS - schedule.margin - max(schedule.margin, LEAD)
     strips = abreast * math.ceil(width / (abreast * widest))
-    rows, columns = (_mirrored(length)[MAX_MARGIN - plan.margin :] for length in image.shape)
+    rows, columns = (_mirrored(length)[MAX_MARGIN - schedule.margin :] for length in image.shape)
     _sweep(
-        _read_only(image), result, memory, plan.steps, rows, columns,
-        cell, math.ceil(width / strips), plan.margin, plan.ring, weight,
+        _read_only(image), result, memory, schedule.steps, rows, columns,
+        cell, math.ceil(width / strips), schedule.margin, schedule.ring, weight,
     )  # fmt: skip
     return result
 

@@ -12,6 +12,8 @@ from streamer.frame import Image
 
 
 class RetinexParams(Params, frozen=True, kw_only=True):
+    """The parameters of `retinex`."""
+
     power: Annotated[
         float, Meta(ge=0, le=4, description="Exponent of the reflectance: the strength of detail")
     ] = 2.0

@@ -36,7 +36,7 @@ export class Grid {
     return this.tiles.find((tile) => tile.stream.id === id);
   }
 
-  update({ streams, feeds }) {
+  update({ streams, subscriptions }) {
     const earlier = this.#byName;
     this.#byName = new Map();
     streams.sort((a, b) => a.source - b.source || NATURAL.compare(a.name, b.name));
@@ -44,7 +44,7 @@ export class Grid {
       const key = `${stream.source}/${stream.name}`;
       const tile = earlier.get(key) ?? new Tile(this);
       const hasNamesake = streams.some((other) => other !== stream && other.name === stream.name);
-      tile.update(stream, feeds[stream.source - 1], hasNamesake);
+      tile.update(stream, subscriptions[stream.source - 1], hasNamesake);
       earlier.delete(key);
       this.#byName.set(key, tile);
       return tile;

@@ -75,7 +75,7 @@ function draw() {
 }
 
 function showProblems(isUp) {
-  const lines = (report?.feeds ?? []).map((feed) => feed.problem).filter(Boolean);
+  const lines = (report?.subscriptions ?? []).map((subscription) => subscription.problem).filter(Boolean);
   const isEmpty = !grid.tiles.length;
   const text = isUp ? lines.join("\n") : link.problem || (isEmpty ? "Connecting…" : "The connection is lost. Reconnecting…");
   $("#grid").hidden = isEmpty;

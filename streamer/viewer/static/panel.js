@@ -34,7 +34,7 @@ export function showPanel(tile, detail, hasToken) {
   showPairs($("#position dl"), known.map(([key, label, text]) => [label, text(detail.position[key])]));
   showHistograms(detail);
   showFigures(tile);
-  const faults = [...(detail?.faults ?? []), ["malformed messages", tile.feed.malformed]];
+  const faults = [...(detail?.faults ?? []), ["malformed messages", tile.subscription.malformed]];
   showPairs($("#faults"), faults.filter(([, count]) => count).map(([name, count]) => [words(name), `${count}`]));
   const token = hasToken ? "&token=TOKEN" : "";
   showUrl("#mjpeg-url", tile.url("stream.mjpg") + token);

@@ -38,11 +38,11 @@ export class Tile {
     this.repaint();
   }
 
-  update(stream, feed, hasNamesake) {
+  update(stream, subscription, hasNamesake) {
     this.stream = stream;
-    this.feed = feed;
+    this.subscription = subscription;
     this.#reportedAt = performance.now();
-    this.title = hasNamesake ? `${stream.name} (${feed.endpoint.replace("tcp://", "")})` : stream.name;
+    this.title = hasNamesake ? `${stream.name} (${subscription.endpoint.replace("tcp://", "")})` : stream.name;
     this.query = { stream: stream.name, ...(hasNamesake && { source: stream.source }) };
     setText($("h2", this.root), this.title);
     $("h2", this.root).title = this.title;

@@ -3,7 +3,7 @@ import dataclasses
 import pytest
 
 from streamer.capture.cameras.backend import Device, Format
-from streamer.capture.cameras.choice import choose_device, find_again, plans_for
+from streamer.capture.cameras.choice import candidates_for, choose_device, find_again
 from streamer.capture.cameras.profile import Profiles
 from streamer.errors import SourceError, UsageError
 
@@ -44,7 +44,7 @@ class Machine:
     ],
 )
 def test_a_profile_is_picked_by_usb_id_and_format(usb, formats, profile, height, bits):
-    name, mode = plans_for(device(usb), formats, Profiles())[0]
+    name, mode = candidates_for(device(usb), formats, Profiles())[0]
     assert (name, mode.height, mode.depth) == (profile, height, bits)
 
 

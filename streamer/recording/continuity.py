@@ -1,9 +1,8 @@
 """Where each frame falls in a recording, and what is missing before it. No I/O here."""
 
-import math
 from dataclasses import dataclass
-from typing import Any
 
+from streamer import meta
 from streamer.frame import Frame
 
 DEFAULT_INTERVAL = 1 / 30
@@ -12,6 +11,8 @@ MAX_PAUSE_SECONDS = 3600
 
 @dataclass(frozen=True, slots=True)
 class Place:
+    """A frame's time in a recording, and what is missing just before it."""
+
     number: int  # among the frames placed
     seconds: float
     lost: int = 0
@@ -19,21 +20,23 @@ class Place:
     restarted: bool = False
 
 
-class Timeline:
+class Continuity:
+    """A recording's one clock, which runs on through gaps and restarts."""
+
     def __init__(self) -> None:
         self._place: Place | None = None
         self.interval = DEFAULT_INTERVAL
-        self._run: Any = None
+        self._run: str | None = None
         self._index = 0
         self._clocks: tuple[int | None, ...] = ()
         self._nanoseconds = 0
 
     def place(self, frame: Frame) -> Place:
-        run, lost = frame.meta.get("run"), _lost(frame)
+        run, lost = meta.RUN.get(frame), max((meta.GAP.get(frame) or {}).get("count", 0), 0)
         clocks = (
-            _nanoseconds(frame.meta.get("stream_time")),
+            _nanoseconds(meta.STREAM_TIME.get(frame)),
             frame.time_ns or None,
-            _nanoseconds(frame.meta.get("media_time")),
+            _nanoseconds(meta.MEDIA_TIME.get(frame)),
         )
         if self._place is None:
             place = Place(0, 0.0, lost)
@@ -58,13 +61,5 @@ class Timeline:
         return self.interval
 
 
-def _nanoseconds(seconds: Any) -> int | None:
-    if isinstance(seconds, int | float) and abs(seconds) < 1e12 and math.isfinite(seconds):
-        return round(seconds * 1e9)
-    return None
-
-
-def _lost(frame: Frame) -> int:
-    gap = frame.meta.get("gap")
-    count = gap.get("count") if isinstance(gap, dict) else 0
-    return max(count, 0) if isinstance(count, int) else 0
+def _nanoseconds(seconds: float | None) -> int | None:
+    return None if seconds is None else round(seconds * 1e9)

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Moment:
+class FrameContext:
+    """How a frame relates to the one before it."""
+
     elapsed: float = 0.0  # seconds since the frame before
     fresh: bool = True  # the first frame of a scene: nothing earlier applies
     held: bool = False  # the shutter is closed: the frame says nothing about the scene
     change: float = math.inf  # since the frame before, as the noise that would explain it
-    haste: float = 1.0  # how many times sooner to follow, because the whole view is moving
+    speedup: float = 1.0  # how many times sooner to follow, because the whole view is moving
     locked: tuple[float, float] | None = None  # the range that the user has fixed, in counts
 
     def weight(self, seconds: float) -> float:
@@ -19,4 +21,4 @@ class Moment:
             return 0.0
         if self.fresh or seconds <= 0:
             return 1.0
-        return -math.expm1(-self.haste * self.elapsed / seconds)
+        return -math.expm1(-self.speedup * self.elapsed / seconds)

@@ -12,8 +12,8 @@ from streamer.wire.replay import MAX_FOLLOWERS, ReplayBuffer
 _PARTS = ("picture", "jpeg", "raw", "metrics")
 
 
-class Channel:
-    """`describe` gives the fields of a status that only the publisher knows."""
+class Sender:
+    """One stream's messages. `describe` gives the fields of a status that it cannot know."""
 
     def __init__(
         self,

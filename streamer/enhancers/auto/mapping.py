@@ -23,7 +23,9 @@ MOST_GRAIN = 5.0  # grey levels; coarser grain is turned down
 
 
 @dataclass(frozen=True, slots=True)
-class Look:
+class AutoMapping:
+    """The tone curve and detail gains that `auto` gives one frame."""
+
     counts: Curve  # evenly spaced
     levels: Curve  # the grey level of each
     gains: Gains
@@ -37,7 +39,7 @@ class Look:
     def tone(self, values: NDArray[Any]) -> NDArray[Any]:
         return np.interp(values, self.counts, self.levels)
 
-    def towards(self, other: "Look", weight: float) -> "Look":
+    def towards(self, other: "AutoMapping", weight: float) -> "AutoMapping":
         if weight >= 1:
             return other
         # The span shrinks no faster than the curve moves, or its ends would clip at once.
@@ -49,16 +51,20 @@ class Look:
         levels = self.tone(counts)
         levels += weight * (other.tone(counts) - levels)
         pairs = zip(self.gains, other.gains, strict=True)
-        return Look(counts, levels, Gains(*(old + weight * (new - old) for old, new in pairs)))
+        return AutoMapping(
+            counts, levels, Gains(*(old + weight * (new - old) for old, new in pairs))
+        )
 
-    def rescaled(self, factor: float, shift: float) -> "Look":
+    def rescaled(self, factor: float, shift: float) -> "AutoMapping":
         noise, *slopes = self.gains
         gains = Gains(noise * factor, *(slope / factor for slope in slopes))
-        return Look(self.counts * factor + shift, self.levels, gains)
+        return AutoMapping(self.counts * factor + shift, self.levels, gains)
 
 
-def look_for(image: Image, strength: float, locked: tuple[float, float] | None = None) -> Look:
-    """The look that suits this frame alone. A locked range gets detail, but no curve."""
+def fit_mapping(
+    image: Image, strength: float, locked: tuple[float, float] | None = None
+) -> AutoMapping:
+    """The mapping that suits this frame alone. A locked range gets detail, but no curve."""
     seen = survey(image)
     deep = image.itemsize == 2
     noise = seen.noise if deep else max(seen.noise, LEAST_NOISE_8_BIT)
@@ -81,4 +87,6 @@ def look_for(image: Image, strength: float, locked: tuple[float, float] | None =
     # A quiet sensor in a wide scene has real detail far below one grey level.
     faint = min(allowed - detail, FAINT_GAIN * plain.slope) if deep else 0.0
     grain = plain.slope - min(strength, 1) * max(plain.slope - MOST_GRAIN / noise, 0)
-    return Look(plain.counts, levels, Gains(noise, grain, strength * detail, strength * faint))
+    return AutoMapping(
+        plain.counts, levels, Gains(noise, grain, strength * detail, strength * faint)
+    )

@@ -1,28 +1,25 @@
 """What a frame or an event says of itself. Peers may put anything there, so all is checked."""
 
 import math
-from typing import Annotated, Any
+from typing import Any
 
-import msgspec
 import numpy as np
-from msgspec import Meta
 
-from streamer.frame import MAX_SIDE, Frame
+from streamer import meta
+from streamer.frame import Frame
 from streamer.wire.messages import Event
 
 MAX_REGIONS = 200
 MAX_METRICS = 64
 STATISTICS = ("min", "mean", "max")
 
-_Pixel = Annotated[int, Meta(ge=0, le=MAX_SIDE)]
-_Counts = Annotated[float, Meta(ge=-1e9, le=1e9)]
 _POSITION = ("latitude", "longitude", "altitude", "relative_altitude", "heading")
-_SPOTS = ("hot_x", "hot_y", "cold_x", "cold_y")
+_PLACES = ("hot_x", "hot_y", "cold_x", "cold_y", "measured_index")
 
 
 def number(value: Any) -> float | None:
     """The value if it is a finite number."""
-    checked = _as(value, float)
+    checked = meta.checked(value, float)
     return checked if checked is not None and math.isfinite(checked) else None
 
 
@@ -49,12 +46,12 @@ def reading(frame: Frame, x: int, y: int) -> dict[str, Any] | None:
 
 def limits(frame: Frame) -> tuple[float, float] | None:
     """The counts that the gain shows as black and white."""
-    pair = _as(frame.meta.get("range"), tuple[_Counts, _Counts])
-    return pair if pair and pair[0] < pair[1] else None
+    pair = meta.RANGE.get(frame)
+    return (pair[0], pair[1]) if pair and pair[0] < pair[1] else None
 
 
 def is_shutter(frame: Frame) -> bool:
-    return bool(frame.meta.get("shutter"))
+    return bool(meta.SHUTTER.get(frame))
 
 
 def temperatures(frame: Frame, region: str | None = None) -> dict[str, float]:
@@ -73,25 +70,23 @@ def spots(frame: Frame) -> dict[str, dict[str, float]]:
 
 
 def regions(frame: Frame) -> list[dict[str, Any]]:
-    boxes = list((_as(frame.meta.get("regions"), dict[str, Any]) or {}).items())[:MAX_REGIONS]
+    boxes = list((meta.REGIONS.get(frame) or {}).items())[:MAX_REGIONS]
     return [
-        {"name": text(name, 100), "box": box, **temperatures(frame, name)}
-        for name, given in boxes
-        if (box := _as(given, tuple[_Pixel, _Pixel, _Pixel, _Pixel]))
+        {"name": text(name, 100), "box": box, **temperatures(frame, name)} for name, box in boxes
     ]
 
 
 def position(frame: Frame) -> dict[str, float]:
-    given = _as(frame.meta.get("position"), dict[str, Any]) or {}
+    given = meta.POSITION.get(frame) or {}
     return _numbers({key: given.get(key) for key in _POSITION})
 
 
 def quality(frame: Frame) -> dict[str, float]:
-    """The metrics of the picture, as opposed to temperatures, timings and drops."""
+    """The metrics of the picture, as opposed to temperatures, places, timings and drops."""
     names = [
         name
         for name in frame.metrics
-        if not (name.endswith(("_c", "_ms")) or name.startswith("dropped") or name in _SPOTS)
+        if not (name.endswith(("_c", "_ms")) or name.startswith("dropped") or name in _PLACES)
     ]
     return _numbers({text(name, 100): frame.metrics[name] for name in names[:MAX_METRICS]})
 
@@ -108,10 +103,3 @@ def describe_event(event: Event) -> dict[str, Any]:
 
 def _numbers(values: dict[str, Any]) -> dict[str, float]:
     return {key: n for key, value in values.items() if (n := number(value)) is not None}
-
-
-def _as(value: Any, kind: Any) -> Any:
-    try:
-        return None if value is None else msgspec.convert(value, kind)
-    except msgspec.ValidationError:
-        return None

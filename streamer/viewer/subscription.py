@@ -15,10 +15,11 @@ log = logging.getLogger(__name__)
 MAX_STREAMS = 256
 
 
-class Feed:
-    """`subscribe` makes a subscriber in "latest" mode with no time-out.
+class Subscription:
+    """The newest frames and the events of one endpoint.
 
-    A feed that is `on_demand` is open only while somebody watches.
+    `subscribe` makes a subscriber in "latest" mode with no time-out. A subscription that is
+    `on_demand` is open only while somebody watches.
     """
 
     def __init__(
@@ -26,7 +27,7 @@ class Feed:
     ) -> None:
         self.endpoint = endpoint
         self.on_demand = on_demand
-        self.on_frame: Callable[[], None] = lambda: None  # called on the feed's thread
+        self.on_frame: Callable[[], None] = lambda: None  # called on the subscription's thread
         self._subscribe = subscribe
         self._subscriber: Subscriber | None = None
         self._newest: dict[str, tuple[Frame, float]] = {}
@@ -81,7 +82,7 @@ class Feed:
                         newest[frame.stream] = frame, time.monotonic()
                         self.on_frame()
             except Exception as error:
-                # An on-demand feed is a run's own, and the run reports its failures.
+                # An on-demand subscription is a run's own, and the run reports its failures.
                 if str(error) != reported and not self.on_demand:
                     log.warning("%s", error, exc_info=error)
                 reported = str(error)

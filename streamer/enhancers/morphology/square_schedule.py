@@ -49,7 +49,9 @@ HISTORY = TARGET + PAIRS  # earlier rows that the dilation needs
 
 
 @dataclass(frozen=True)
-class Plan:
+class Schedule:
+    """The order in which the top-hat's stages work through blocks of rows."""
+
     steps: NDArray[np.int32]  # by block, stage and column
     margin: int  # mirrored pixels needed on each side of the image
     ring: int  # rows in the ring of input, and in each ring of sums
@@ -57,7 +59,7 @@ class Plan:
 
 
 @functools.lru_cache(maxsize=8)
-def plan_for(height: int, scales: int, inner: int, outer: int) -> Plan:
+def schedule_for(height: int, scales: int, inner: int, outer: int) -> Schedule:
     margin = inner // 2 + outer // 2 + 2 * (scales - 1)
     if min(scales, inner, outer) < 1 or inner * outer % 2 == 0 or margin > MAX_MARGIN:
         raise ValueError(f"no top-hats of {scales} scales from sides {inner} and {outer}")
@@ -103,4 +105,4 @@ def plan_for(height: int, scales: int, inner: int, outer: int) -> Plan:
             step[:, ACTION] = ADD if total in started else START_LESS_FIRST if less_first else START
             started.add(total)
         source = target
-    return Plan(steps, margin, ring, free + 1)
+    return Schedule(steps, margin, ring, free + 1)

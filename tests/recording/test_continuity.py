@@ -1,14 +1,14 @@
 import pytest
 
 from streamer.frame import Frame
-from streamer.recording.timeline import Timeline
+from streamer.recording.continuity import Continuity
 
 S = 10**9
 
 
 def places(*frames):
-    timeline = Timeline()
-    return [timeline.place(Frame(index=i, time_ns=ns, meta=meta)) for i, ns, meta in frames]
+    continuity = Continuity()
+    return [continuity.place(Frame(index=i, time_ns=ns, meta=meta)) for i, ns, meta in frames]
 
 
 def seconds(*frames):

@@ -1,0 +1,63 @@
+"""The keys of `frame.meta` that are ours, each with its type. Any other key is the user's."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Generic, TypeVar
+
+import msgspec
+import numpy as np
+from msgspec import Meta
+
+from streamer.frame import MAX_SIDE, Frame
+
+Value = TypeVar("Value")
+
+_Seconds = Annotated[float, Meta(ge=-1e12, le=1e12)]
+_Counts = Annotated[float, Meta(ge=-1e9, le=1e9)]
+_Pixel = Annotated[int, Meta(ge=0, le=MAX_SIDE)]
+_Box = Annotated[list[_Pixel], Meta(min_length=4, max_length=4)]
+
+
+@dataclass(frozen=True)
+class Key(Generic[Value]):
+    """A typed entry of `frame.meta`."""
+
+    name: str
+    kind: Any
+
+    def get(self, frame: Frame) -> Value | None:
+        """None also for a value of another type: peers, files and users can put anything there."""
+        return checked(frame.meta.get(self.name), self.kind)
+
+    def set(self, frame: Frame, value: Value) -> None:
+        frame.meta[self.name] = value
+
+    def remove(self, frame: Frame) -> None:
+        frame.meta.pop(self.name, None)
+
+
+def checked(value: Any, kind: Any) -> Any:
+    """The value as that type, or None if it is not of it."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    try:
+        return None if value is None else msgspec.convert(value, kind)
+    except msgspec.ValidationError:
+        return None
+
+
+MEDIA_TIME: Key[float] = Key("media_time", _Seconds)
+PLAYED_NS: Key[int] = Key("played_ns", int)
+SHUTTER: Key[bool] = Key("shutter", bool | Annotated[int, Meta(ge=0, le=1)])
+TELEMETRY: Key[dict[str, Any]] = Key("telemetry", dict[str, Any])
+POSITION: Key[dict[str, Any]] = Key("position", dict[str, Any])
+FROM_SOURCE: tuple[Key[Any], ...] = (MEDIA_TIME, PLAYED_NS, SHUTTER, TELEMETRY, POSITION)
+
+STREAM_TIME: Key[float] = Key("stream_time", _Seconds)
+ENHANCER: Key[str] = Key("enhancer", str)
+RANGE: Key[list[float]] = Key("range", Annotated[list[_Counts], Meta(min_length=2, max_length=2)])
+REGIONS: Key[dict[str, list[int]]] = Key("regions", dict[str, _Box])
+ALARMS: Key[list[str]] = Key("alarms", list[str])
+RUN: Key[str] = Key("run", str)
+GAP: Key[dict[str, int]] = Key("gap", dict[str, int])
+# Each stream or subscriber decides these anew, whatever an earlier one left in the frame.
+DERIVED: tuple[Key[Any], ...] = (STREAM_TIME, ENHANCER, RANGE, REGIONS, ALARMS, RUN, GAP)
