@@ -3,12 +3,12 @@
 The names here are the public API. Every other module is internal, and may change.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
-
 from streamer.version import VERSION
 
+TYPE_CHECKING = False  # importing typing takes long enough for an early Ctrl-C to land in it
 if TYPE_CHECKING:
+    from typing import Any
+
     from streamer.api import enhance, measure, open_source, subscribe
     from streamer.engine.pipeline import Pipeline
     from streamer.errors import StreamerError
@@ -21,7 +21,9 @@ __version__ = VERSION
 _HOMES = {"Frame": "frame", "Pipeline": "engine.pipeline", "StreamerError": "errors"}
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "Any":
+    import importlib
+
     if name not in __all__:
         raise AttributeError(f"module 'streamer' has no attribute {name!r}")
     value = getattr(importlib.import_module(f"streamer.{_HOMES.get(name, 'api')}"), name)

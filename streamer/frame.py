@@ -32,6 +32,8 @@ class Frame:
     metrics: dict[str, float] = field(default_factory=dict)
     meta: dict[str, Any] = field(default_factory=dict)
     calibration: Calibration | None = None
+    # Internal: seconds into the footage at its own pace, by which gain and curves are smoothed.
+    footage_time: float = field(default=0.0, repr=False)
 
     def celsius(self) -> NDArray[np.float32]:
         """The temperature of every pixel, from the raw counts."""

@@ -14,6 +14,7 @@ import re
 import stat
 import sys
 import tempfile
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,8 @@ import numba
 import numpy as np
 from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
+
+from streamer.version import IMPORTED_AT
 
 _PACKAGE = Path(__file__).resolve().parent
 _IMPORT = re.compile(rb"^from streamer((?:\.\w+)*) import (\([^)]*|.*)", re.MULTILINE)
@@ -32,6 +35,8 @@ class KernelCache(caching.NullCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
+        # Now, and not at the first call: by then the files may no longer be what was imported.
+        self._version = _source_digest(Path(function.__code__.co_filename))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -62,10 +67,9 @@ class KernelCache(caching.NullCache):
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         function = self._function
-        if (folder := cache_folder()) is None:
-            raise OSError("no folder can hold compiled kernels")
+        if (version := self._version) is None or (folder := cache_folder()) is None:
+            raise OSError("this kernel cannot be cached")
         name = re.sub(r"[^\w.]", "", f"{function.__module__}.{function.__qualname__}")
-        version = _source_digest(Path(function.__code__.co_filename))
         closure = [cell.cell_contents for cell in function.__closure__ or ()]
         libraries = sys.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK
         variant = _digest(
@@ -107,13 +111,22 @@ def _private_temporary_folder() -> Path | None:
 
 
 @functools.cache
-def _source_digest(file: Path) -> str:
-    """Of the file, and of all of ours that it imports, however indirectly."""
+def _source_digest(file: Path) -> str | None:
+    """Of the file, and of all of ours that it imports, however indirectly.
+
+    None if one has changed since the package was imported, as its older form may be in memory.
+    """
     files, waiting = {file}, [file]
-    while waiting:
-        found = _read(waiting.pop())[1] - files
-        files |= found
-        waiting += found
+    try:
+        while waiting:
+            found = _read(waiting.pop())[1] - files
+            files |= found
+            waiting += found
+        changes = [max(status.st_mtime, status.st_ctime) for status in map(os.stat, files)]
+    except OSError:
+        return None
+    if any(IMPORTED_AT < change <= time.time() for change in changes):
+        return None
     return _digest(*(_read(each)[0] for each in sorted(files)))
 
 

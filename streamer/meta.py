@@ -14,7 +14,7 @@ Value = TypeVar("Value")
 _Seconds = Annotated[float, Meta(ge=-1e12, le=1e12)]
 _Counts = Annotated[float, Meta(ge=-1e9, le=1e9)]
 _Pixel = Annotated[int, Meta(ge=0, le=MAX_SIDE)]
-_Box = Annotated[list[_Pixel], Meta(min_length=4, max_length=4)]
+Box = Annotated[list[_Pixel], Meta(min_length=4, max_length=4)]
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ FROM_SOURCE: tuple[Key[Any], ...] = (MEDIA_TIME, PLAYED_NS, SHUTTER, TELEMETRY, 
 STREAM_TIME: Key[float] = Key("stream_time", _Seconds)
 ENHANCER: Key[str] = Key("enhancer", str)
 RANGE: Key[list[float]] = Key("range", Annotated[list[_Counts], Meta(min_length=2, max_length=2)])
-REGIONS: Key[dict[str, list[int]]] = Key("regions", dict[str, _Box])
+REGIONS: Key[dict[str, list[int]]] = Key("regions", dict[str, Box])
 ALARMS: Key[list[str]] = Key("alarms", list[str])
 RUN: Key[str] = Key("run", str)
 GAP: Key[dict[str, int]] = Key("gap", dict[str, int])

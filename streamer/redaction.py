@@ -42,3 +42,8 @@ def redact_url(url: str) -> str:
     if "://" not in url:
         return url
     return redact(re.sub(r"[\s'\"]", lambda match: f"%{ord(match[0]):02X}", url))
+
+
+def safe_reason(reason: object) -> str:
+    """An error as text for peers: no secrets, and none of a file name's bytes that JSON refuses."""
+    return redact(str(reason) or repr(reason)).encode(errors="replace").decode()[:2000]

@@ -1,10 +1,11 @@
 import os
+import types
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.support import Processes, missing
+from tests.support import Processes, missing, need_program, wait_until
 
 settings.register_profile(
     "seeded",
@@ -31,3 +32,26 @@ def real_data():
 def processes(tmp_path):
     with Processes(tmp_path) as started:
         yield started
+
+
+@pytest.fixture
+def small_disk(processes, tmp_path):
+    """A disk of 1 MiB. It is at `path` for commands behind `enter`, and at `seen` for the test."""
+    path = tmp_path / "disk"
+    path.mkdir()
+    script = 'mount -t tmpfs -o size=1m none "$0" && echo mounted && exec sleep 600'
+    private = need_program("unshare"), "--map-root-user", "--mount"
+    holder = processes.start(*private, "sh", "-c", script, path)
+    wait_until(holder.log)
+    if holder.log() != "mounted\n":
+        missing("user namespaces, to mount a small disk")
+    enter = [
+        need_program("nsenter"),
+        f"--target={holder.pid}",
+        "-U",
+        "-m",
+        "--preserve-credentials",
+    ]
+    return types.SimpleNamespace(
+        path=path, enter=enter, seen=Path(f"/proc/{holder.pid}/root{path}")
+    )

@@ -37,8 +37,8 @@ def wait_until(condition, timeout=60):
     return value
 
 
-def run_streamer(*args, timeout=180, **options):
-    command = [*STREAMER, *map(str, args)]
+def run_streamer(*args, timeout=180, prefix=(), **options):
+    command = [*prefix, *STREAMER, *map(str, args)]
     return subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
 
 
@@ -58,8 +58,8 @@ class Processes:
         self._started.append(process)
         return process
 
-    def streamer(self, *args, **options):
-        return self.start(*STREAMER, *args, **options)
+    def streamer(self, *args, prefix=(), **options):
+        return self.start(*prefix, *STREAMER, *args, **options)
 
     def __enter__(self):
         return self

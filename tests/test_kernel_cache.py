@@ -33,10 +33,10 @@ def install(tmp_path):
     return package
 
 
-def start(package, **variables):
+def start(package, program=PROGRAM, **variables):
     """What the kernel gave, and whether it had to be compiled."""
     env = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
-    command = [sys.executable, "-B", "-c", PROGRAM]
+    command = [sys.executable, "-B", "-c", program]
     result = subprocess.run(
         command, cwd=package.parent, env=env | variables, capture_output=True, text=True
     )
@@ -61,3 +61,15 @@ def test_with_no_writable_install_or_home_they_go_to_a_private_temporary_folder(
     (folder,) = tmp_path.glob("thermal-streamer-kernels-*")
     folder.chmod(0o777)
     assert start(install, **variables) == ("2 1.5", True)
+
+
+@pytest.mark.parametrize("imported", ["probe", "amount"])
+def test_an_edit_after_the_import_does_not_cache_the_old_code_as_new(install, imported):
+    edit = f"""
+import pathlib, time, streamer.{imported}
+time.sleep(0.05)  # a file's times are coarser than the clock
+helper = pathlib.Path("streamer/amount.py")
+helper.write_text(helper.read_text().replace("return 1", "return 7"))
+"""
+    assert start(install, edit + PROGRAM) == ("2 1.5", True)
+    assert start(install)[0] == "8 7.5"

@@ -6,10 +6,11 @@ import cv2
 import numpy as np
 
 from streamer.capture.options import SourceOptions
+from streamer.engine.settings import PictureSettings
 from streamer.enhancers.table import METHODS
 from streamer.frame import Image
 from streamer.report.sample import Sampler
-from streamer.report.trial import Preparation, try_enhancer
+from streamer.report.trial import try_enhancer
 
 OUTPUT = Path(__file__).resolve().parents[1] / "docs" / "images" / "methods.jpg"
 CROP = np.s_[110:410, 30:400]  # at full size, since scaling would hide the noise
@@ -19,7 +20,7 @@ ACROSS, GAP, CAPTION = 3, 3, 26
 def main() -> None:
     *_, clip = Sampler(["demo"], 2, SourceOptions(), lambda name: None)
     specs = [*dict.fromkeys(["none", *METHODS]), "mabhe+tophat:scales=4"]
-    tiles = [_tile(spec, try_enhancer(spec, clip, Preparation()).after) for spec in specs]
+    tiles = [_tile(spec, try_enhancer(spec, clip, PictureSettings()).after) for spec in specs]
     tiles += [np.zeros_like(tiles[0])] * (-len(tiles) % ACROSS)
     sheet = np.vstack([np.hstack(tiles[at : at + ACROSS]) for at in range(0, len(tiles), ACROSS)])
     OUTPUT.parent.mkdir(exist_ok=True)

@@ -1,6 +1,8 @@
 """A source as a user's program sees it."""
 
+import math
 import threading
+import time
 import weakref
 from collections import deque
 from collections.abc import Generator, Iterator
@@ -8,8 +10,11 @@ from typing import Self, cast
 
 from streamer.capture.source import Source
 from streamer.frame import Frame
+from streamer.interrupts import interrupt_deferred
+from streamer.threads import start_thread
 
 _KEPT_LIVE_FRAMES = 2
+_POLL_SECONDS = 0.05
 
 
 class FrameReader:
@@ -23,7 +28,9 @@ class FrameReader:
         self._source = source
         self._name = name
         self._frames = cast(Generator[Frame, None, None], iter(source))
-        self._pump = _Pump(source, self._frames, timeout)
+        self._timeout = timeout
+        self._taken: Frame | None = None
+        self._pump = _Pump(source, self._frames)
         weakref.finalize(self, source.close)  # or a forgotten reader would hold its camera
 
     @property
@@ -34,8 +41,19 @@ class FrameReader:
         return self
 
     def __next__(self) -> Frame:
-        frame = self._pump.take() if self._source.live else next(self._frames)
-        frame.stream = frame.stream or self._name
+        deadline = time.monotonic() + (self._timeout or math.inf)
+        # Inside a generator, a Ctrl-C that the caller catches would end the file in silence.
+        while self._taken is None:
+            with interrupt_deferred():
+                self._taken = self._pump.take() if self._source.live else next(self._frames)
+                if self._taken:
+                    self._taken.stream = self._taken.stream or self._name
+            if self._taken is None and time.monotonic() > deadline:
+                raise TimeoutError(
+                    f"no frame from {self._source.label} for {self._timeout:g} s "
+                    f"({self._pump.status})"
+                )
+        frame, self._taken = self._taken, None
         return frame
 
     def close(self) -> None:
@@ -55,34 +73,29 @@ class FrameReader:
 class _Pump:
     """Keeps a live source's newest frames, from the first `take` on."""
 
-    def __init__(self, source: Source, frames: Iterator[Frame], timeout: float | None) -> None:
+    def __init__(self, source: Source, frames: Iterator[Frame]) -> None:
         self.overtaken = 0
         self.thread: threading.Thread | None = None
-        self._label = source.label
         self._frames = frames
-        self._timeout = timeout
         self._waiting: deque[Frame] = deque(maxlen=_KEPT_LIVE_FRAMES)
         self._arrival = threading.Condition()
-        self._status = "connecting"
+        self.status = "connecting"
         self._outcome: BaseException | None = None
         source.on_status = self._note_status
 
-    def take(self) -> Frame:
-        if self.thread is None:
-            self.thread = threading.Thread(target=self._run, name="source", daemon=True)
-            self.thread.start()
+    def take(self) -> Frame | None:
+        """None if no frame comes within a moment."""
+        self.thread = self.thread or start_thread("source", self._run)
         with self._arrival:
-            if not self._arrival.wait_for(lambda: self._waiting or self._outcome, self._timeout):
-                raise TimeoutError(
-                    f"no frame from {self._label} for {self._timeout:g} s ({self._status})"
-                )
+            if not self._arrival.wait_for(lambda: self._waiting or self._outcome, _POLL_SECONDS):
+                return None
             if self._waiting:
                 return self._waiting.popleft()
             assert self._outcome is not None
             raise self._outcome
 
     def _note_status(self, state: str, detail: str) -> None:
-        self._status = f"{state}: {detail}" if detail else state
+        self.status = f"{state}: {detail}" if detail else state
 
     def _run(self) -> None:
         outcome: BaseException = StopIteration()
@@ -92,7 +105,7 @@ class _Pump:
                     self.overtaken += len(self._waiting) == _KEPT_LIVE_FRAMES
                     self._waiting.append(frame)
                     self._arrival.notify()
-        except Exception as error:
+        except BaseException as error:
             outcome = error
         with self._arrival:
             self._outcome = outcome

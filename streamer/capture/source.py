@@ -51,7 +51,7 @@ class Source(ABC):
         self.info = SourceInfo()
         self.dropped = 0
         self.faults: Counter[str] = Counter()  # such as bad_klv or reconnects
-        self.on_status: Callable[[str, str], None] = lambda state, detail: None
+        self.on_status: Callable[[Any, str], None] = lambda state, detail: None
         self.closed = threading.Event()
         self._next_index = 0
         self._warned: set[str] = set()
@@ -70,7 +70,7 @@ class Source(ABC):
         for frame in self.read():
             if self.closed.is_set():
                 return
-            yield self._finish(frame)
+            yield self.adjust(frame)
 
     def close(self) -> None:
         """Ask `read` to end. Any thread may call this."""
@@ -92,7 +92,8 @@ class Source(ABC):
             self._warned.add(message)
             log.warning("%s: %s", self.label, redact(message))
 
-    def _finish(self, frame: Frame) -> Frame:
+    def adjust(self, frame: Frame) -> Frame:
+        """Turn, number, calibrate and time a frame that `read` gave."""
         assert frame.raw is not None
         if problem := size_problem(frame.raw.shape[1], frame.raw.shape[0]):
             raise SourceError(f"{self.label}: {problem}")

@@ -1,101 +1,23 @@
 """The `streamer` command. Each subcommand is a module here, with a function of its name."""
 
-import contextlib
-import importlib
-import logging
 import os
-import sys
-from typing import Annotated, NoReturn
-
-import typer
-
-from streamer.cli import logs
-from streamer.cli.process import tune_process
-from streamer.errors import StreamerError, UsageError
-from streamer.version import VERSION
-
-log = logging.getLogger(__name__)
-
-_TYPER_INTERRUPTED = 130
-_COMMANDS = (
-    "run",
-    "view",
-    "record",
-    "enhance",
-    "compare",
-    "info",
-    "cameras",
-    "enhancers",
-    "pipelines",
-    "keygen",
-    "relay",
-)
+import signal
 
 
-def main() -> NoReturn:
-    arguments = sys.argv[1:]
-    verbose = "--verbose" in arguments  # taken here, so that it may stand anywhere
-    logs.configure(verbose)
-    tune_process()
-    code = _execute([argument for argument in arguments if argument != "--verbose"] or ["--help"])
-    for stream in (sys.stdout, sys.stderr):
-        with contextlib.suppress(OSError, ValueError):
-            stream.flush()
-    # Outputs are closed by now. A thread that is blocked in a driver or in FFmpeg would hold up,
-    # or crash, the interpreter's own shutdown.
-    os._exit(code)
+def main() -> None:
+    # Nothing is imported before this, since Ctrl-C within an import would print a traceback.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _end_at_once)
+    from streamer.cli.app import run_command
+
+    run_command(on_loaded=_allow_clean_up)
 
 
-def _execute(arguments: list[str]) -> int:
-    try:
-        command = typer.main.get_command(_build_app(arguments[0]))
-        code = command.main(arguments, "streamer", standalone_mode=False) or 0
-        return _fail(None, "interrupted", 1) if code == _TYPER_INTERRUPTED else code
-    except UsageError as error:
-        return _fail(error, str(error), 2)
-    except BrokenPipeError:
-        return 1
-    except (StreamerError, TimeoutError) as error:
-        return _fail(error, str(error), 1)
-    except OSError as error:
-        where = f"{error.filename}: " if error.filename else ""
-        return _fail(error, f"{where}{error.strerror or error}", 1)
-    except (KeyboardInterrupt, typer.Abort) as error:
-        return _fail(error, "interrupted", 1)
-    except Exception as error:
-        if hasattr(error, "format_message"):  # the parser's own, which typer does not export
-            return _fail(None, f"{error.format_message().rstrip('.')}; see --help", 2)
-        return _fail(error, f"{error!r}; this is a bug, and --verbose shows where", 1)
+def _end_at_once(number: int, frame: object) -> None:
+    os.write(2, b"error: interrupted\n")
+    os._exit(1)
 
 
-def _fail(error: BaseException | None, message: str, code: int) -> int:
-    log.error("%s", message, exc_info=error)
-    return code
-
-
-def _build_app(first_argument: str) -> typer.Typer:
-    app = typer.Typer(
-        add_completion=False,
-        rich_markup_mode=None,
-        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    )
-    app.callback()(_global_options)
-    for name in [first_argument] if first_argument in _COMMANDS else _COMMANDS:
-        app.command(name)(getattr(importlib.import_module(f"{__name__}.{name}"), name))
-    return app
-
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"thermal-streamer {VERSION}")
-        raise typer.Exit
-
-
-def _global_options(
-    verbose: Annotated[bool, typer.Option("--verbose", help="Show tracebacks.")] = False,
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    """Real-time thermal video. Try: streamer run demo --view"""
+def _allow_clean_up() -> None:
+    if signal.getsignal(signal.SIGINT) is _end_at_once:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streamer.cli.flags import PICTURE, SOURCE
+from streamer.cli.flags import MEASURING, PICTURE, SOURCE
 from streamer.cli.support import abandoned_on, stop_on_signals, with_flags
 from streamer.errors import StreamerError, UsageError
 
@@ -23,7 +23,8 @@ MAX_FRAMES = 1000
 USUAL = ("auto", "tophat", "mmce", "mabhe", "plateau", "clahe", "retinex")
 
 _PICTURE = {
-    name: PICTURE[name] for name in ("measure", "range", "stripes", "dead_pixels", "denoise")
+    name: (PICTURE | MEASURING)[name]
+    for name in ("measure", "range", "stripes", "dead_pixels", "denoise")
 }
 
 
@@ -84,23 +85,18 @@ def compare(
 
 def _comparison(specs: list[str], best: str, flags: dict[str, Any]) -> "Comparison":
     from streamer.engine.display_range import parse_range
+    from streamer.engine.settings import picture_settings
     from streamer.metrics import check_names
     from streamer.report.comparison import Comparison
     from streamer.report.sweep import parse_sweeps
-    from streamer.report.trial import Preparation
 
     if len(best_by := check_names(best)) != 1:
         raise UsageError("--best takes one metric, such as entropy")
-    locked = parse_range(flags.get("range"))
-    preparation = Preparation(
-        limits=locked.in_counts if locked else None,
-        stripes=flags.get("stripes"),
-        dead_pixels=flags.get("dead_pixels"),
-        denoise=flags.get("denoise"),
-    )
+    parse_range(flags.get("range"))  # before any footage is read
+    settings = picture_settings({key: value for key, value in flags.items() if key != "measure"})
     sweeps = [*parse_sweeps(["none"]), *parse_sweeps(specs)]
     further = check_names(",".join(flags.get("measure", [])))
-    return Comparison(sweeps, further, best_by[0], preparation)
+    return Comparison(sweeps, further, best_by[0], settings)
 
 
 def _progress() -> "Progress":

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streamer.cli.flags import PICTURE, SOURCE, WORKERS, flag, switch
+from streamer.cli.flags import MEASURING, PICTURE, SOURCE, WORKERS, flag, group, switch
 from streamer.cli.support import abandoned_on, stop_on_signals, with_flags
 from streamer.errors import StreamerError
 
@@ -19,21 +19,22 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_OUTPUT = {
-    "export": flag(str, "picture|counts|celsius", "What to write.  [default: picture]"),
-    "format": flag(str, "SUFFIX", "What a folder gets: png, tiff, jpg, mkv or mp4."),
-    "palette": flag(str, "NAME", "Colour the picture."),
-    "raw": switch("--raw/--no-raw", "Whether a .mkv holds the counts.  [default: it does]"),
-    "sequence": switch(
+_OUTPUT = group(
+    "Output",
+    export=flag(str, "picture|counts|celsius", "What to write.  [default: picture]"),
+    format=flag(str, "SUFFIX", "What a folder gets: png, tiff, jpg, mkv or mp4."),
+    palette=flag(str, "NAME", "Colour the picture."),
+    raw=switch("--raw/--no-raw", "Whether a .mkv holds the counts.  [default: it does]"),
+    sequence=switch(
         "--sequence/--no-sequence",
         "Whether stills are the frames of one video.  [default: if numbered in a row]",
     ),
-    "fps": flag(float, "F", "The footage's rate.  [default: its own, or 30]"),
-    "frames": flag(int, "N", "Only the first N frames of each piece of footage."),
-}
+    fps=flag(float, "F", "The footage's rate.  [default: its own, or 30]"),
+    frames=flag(int, "N", "Only the first N frames of each piece of footage."),
+)
 
 
-@with_flags(PICTURE, _OUTPUT, WORKERS, SOURCE)
+@with_flags(PICTURE, MEASURING, _OUTPUT, WORKERS, SOURCE)
 def enhance(
     inputs: Annotated[
         list[str], typer.Argument(metavar="INPUT...", help="Files, folders or globs.")
@@ -100,8 +101,8 @@ def _progress_bar(counts: list[int | None]) -> Iterator[Callable[[int], None]]:
 def _recipe(flags: dict[str, Any]) -> "Recipe":
     from streamer.capture.options import SourceOptions
     from streamer.engine.convert.task import OutputSettings, Recipe
-    from streamer.engine.processor import Processor
     from streamer.engine.settings import pick, picture_settings
+    from streamer.engine.stream import Stream
     from streamer.palettes import palette
 
     output = pick(OutputSettings, flags)
@@ -110,7 +111,7 @@ def _recipe(flags: dict[str, Any]) -> "Recipe":
     )
     # A mistake in these should be one error now, and not one for each file.
     palette(output.palette)
-    Processor(picture, live=False)
+    Stream("", picture, live=False)
     return Recipe(pick(SourceOptions, flags), picture, output)
 
 

@@ -27,6 +27,8 @@ def enhancers(as_json: Annotated[bool, typer.Option("--json", help="Print JSON."
 
 
 def _bounds(param: dict[str, Any]) -> str:
+    if param["choices"]:
+        return "|".join(map(str, param["choices"])) + " "
     if param["minimum"] is None or param["maximum"] is None:
         return ""
     return f"{param['minimum']:g} to {param['maximum']:g}"

@@ -13,45 +13,69 @@ def switch(names: str, help: str) -> Any:
     return Annotated[bool | None, typer.Option(names, help=help, show_default=False)]
 
 
-SOURCE = {
-    "flip": flag(str, "horizontal|vertical|both", "Mirror the frames."),
-    "rotate": flag(int, "90|180|270", "Turn the frames clockwise, after any flip."),
-    "scale": flag(float, "A", "With --offset, a calibration: °C = counts × A + B."),
-    "offset": flag(float, "B", "See --scale."),
-    "emissivity": flag(float, "E", "Override a FLIR file's emissivity."),
-    "distance": flag(float, "METRES", "Override a FLIR file's distance."),
-    "reflected": flag(float, "CELSIUS", "Override a FLIR file's reflected temperature."),
-    "profile": flag(str, "NAME|FILE", "The camera's profile, if its USB id is not known."),
-    "source_palette": flag(str, "NAME|FILE", "Turn a pseudo-coloured source back into heat."),
-    "rtsp_transport": flag(str, "tcp|udp", "How RTSP carries video.  [default: tcp]"),
-    "seed": flag(int, "N", "The demo's seed."),
-    "stream": flag(str, "NAME", "Which stream, where the source is a publisher."),
-    "source_key": flag(str, "FILE", "Our secret key, where the source is a publisher."),
-    "server_key": flag(str, "FILE", "That publisher's public key."),
-}
+def group(heading: str, **flags: Any) -> dict[str, Any]:
+    """Flags that `--help` lists under one heading."""
+    for annotation in flags.values():
+        annotation.__metadata__[0].rich_help_panel = heading
+    return flags
 
-PICTURE = {
-    "enhancer": flag(str, "SPEC", "Such as tophat:scales=6 or mabhe+tophat.  [default: auto]"),
-    "range": flag(str, "LOW:HIGH", "Lock the gain, in counts or degrees (20:40C)."),
-    "stripes": switch("--stripes/--no-stripes", "Remove column stripes.  [default: with auto]"),
-    "dead_pixels": switch(
-        "--dead-pixels/--no-dead-pixels", "Hide dead pixels.  [default: with auto]"
-    ),
-    "denoise": switch("--denoise/--no-denoise", "Reduce noise over time.  [default: with auto]"),
-    "measure": flag(list[str], "NAMES", "Further metrics, such as ssim,bdim."),
-    "measure_every": flag(int, "N", "Measure those on every Nth frame."),
-    "region": flag(
+
+SOURCE = group(
+    "Source",
+    flip=flag(str, "horizontal|vertical|both", "Mirror the frames."),
+    rotate=flag(int, "90|180|270", "Turn the frames clockwise, after any flip."),
+    scale=flag(float, "A", "With --offset, a calibration: °C = counts × A + B."),
+    offset=flag(float, "B", "See --scale."),
+    emissivity=flag(float, "E", "Override a FLIR file's emissivity."),
+    distance=flag(float, "METRES", "Override a FLIR file's distance."),
+    reflected=flag(float, "CELSIUS", "Override a FLIR file's reflected temperature."),
+    profile=flag(str, "NAME|FILE", "The camera's profile, if its USB id is not known."),
+    source_palette=flag(str, "NAME|FILE", "Turn a pseudo-coloured source back into heat."),
+    rtsp_transport=flag(str, "tcp|udp", "How RTSP carries video.  [default: tcp]"),
+    seed=flag(int, "N", "The demo's seed."),
+    stream=flag(str, "NAME", "Which stream, where the source is a publisher."),
+    source_key=flag(str, "FILE", "Our secret key, where the source is a publisher."),
+    server_key=flag(str, "FILE", "That publisher's public key."),
+)
+
+PICTURE = group(
+    "Picture",
+    enhancer=flag(str, "SPEC", "Such as tophat:scales=6 or mabhe+tophat.  [default: auto]"),
+    range=flag(str, "LOW:HIGH", "Lock the gain, in counts or degrees (20:40C)."),
+    stripes=switch("--stripes/--no-stripes", "Remove column stripes.  [default: with auto]"),
+    dead_pixels=switch("--dead-pixels/--no-dead-pixels", "Hide dead pixels.  [default: with auto]"),
+    denoise=switch("--denoise/--no-denoise", "Reduce noise over time.  [default: with auto]"),
+)
+
+MEASURING = group(
+    "Measuring and alarms",
+    measure=flag(list[str], "NAMES", "Further metrics, such as ssim,bdim."),
+    measure_every=flag(int, "N", "Measure those on every Nth frame."),
+    region=flag(
         list[str],
         "NAME:KEY=VALUE,...",
         "Watch a region's temperatures: door:x=10,y=20,width=80,height=60,above=45.",
     ),
-}
+)
 
-SERVING = {
-    "publish": flag(str, "ENDPOINT", "Where to publish.  [default: tcp://127.0.0.1:5555]"),
-    "key": flag(str, "FILE", "Our secret key, from `streamer keygen`."),
-    "allow": flag(list[str], "FILE|FOLDER", "The public key of a client that may connect."),
-    "insecure": switch("--insecure", "Publish beyond this machine without keys."),
-}
+SERVING = group(
+    "Publishing",
+    publish=flag(str, "ENDPOINT", "Where to publish.  [default: tcp://127.0.0.1:5555]"),
+    key=flag(str, "FILE", "Our secret key, from `streamer keygen`."),
+    allow=flag(list[str], "FILE|FOLDER", "The public key of a client that may connect."),
+    insecure=switch("--insecure", "Publish beyond this machine without keys."),
+)
 
 WORKERS = {"workers": flag(int, "N", "Worker threads.  [default: one a core]")}
+
+RECORDING = group(
+    "Recording",
+    overwrite=switch("--overwrite", "Replace the file if it exists."),
+    raw=switch("--raw/--no-raw", "Whether a .mkv holds the counts.  [default: it does]"),
+    palette=flag(str, "NAME", "white-hot, black-hot, iron, rainbow or inferno."),
+    segment=flag(str, "DURATION", "Start a new, time-stamped file this often, such as 10m."),
+    budget=flag(str, "SIZE", "Delete our oldest segments past this size, such as 20GB."),
+    on_alarm=switch("--on-alarm/--no-on-alarm", "Record only around alarms, a file for each."),
+    before=flag(str, "DURATION", "How much to keep from before an alarm.  [default: 5s]"),
+    after=flag(str, "DURATION", "How long to go on after an alarm clears.  [default: 5s]"),
+)

@@ -6,13 +6,16 @@ from typing import Annotated, Any
 
 import typer
 
-from streamer.cli.flags import SERVING, flag
+from streamer.cli.flags import SERVING, flag, group
 from streamer.cli.support import ServerKeys, keys_for, stop_on_signals, with_flags
 
 log = logging.getLogger(__name__)
 
 _DEFAULT_ENDPOINT = "tcp://127.0.0.1:5556"
-_PUBLISH = {"publish": flag(str, "ENDPOINT", f"Where to publish.  [default: {_DEFAULT_ENDPOINT}]")}
+_PUBLISH = group(
+    "Publishing",
+    publish=flag(str, "ENDPOINT", f"Where to publish.  [default: {_DEFAULT_ENDPOINT}]"),
+)
 
 
 @with_flags(SERVING, _PUBLISH)

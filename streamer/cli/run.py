@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streamer.cli.flags import PICTURE, SERVING, SOURCE, WORKERS, flag, switch
+from streamer.cli.flags import (
+    MEASURING,
+    PICTURE,
+    RECORDING,
+    SERVING,
+    SOURCE,
+    WORKERS,
+    flag,
+    group,
+    switch,
+)
 from streamer.cli.support import abandoned_on, stop_on_signals, with_flags
 
 if TYPE_CHECKING:
@@ -17,41 +27,37 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_PLAYING = {
-    "name": flag(str, "NAME", "The stream's name.  [default: from the source]"),
-    "fps": flag(
-        float, "F", "A file's rate (0: at full speed, no drops), or a live source's limit."
-    ),
-    "loop": switch("--loop/--no-loop", "Play a file again and again."),
-    "frames": flag(int, "N", "End after N frames."),
-}
-_VIEWING = {
-    "view": switch("--view/--no-view", "Serve the viewer's page."),
-    "http": flag(str, "HOST:PORT", "Where to serve it.  [default: 127.0.0.1:8080]"),
-    "token": flag(str, "TEXT", "The page's password beyond this machine.  [default: a random one]"),
-    "allow_control": switch(
+_PLAYING = group(
+    "Playing",
+    name=flag(str, "NAME", "The stream's name.  [default: from the source]"),
+    fps=flag(float, "F", "A file's rate (0: at full speed, no drops), or a live source's limit."),
+    loop=switch("--loop/--no-loop", "Play a file again and again."),
+    frames=flag(int, "N", "End after N frames."),
+)
+_VIEWING = group(
+    "Viewing",
+    view=switch("--view/--no-view", "Serve the viewer's page."),
+    http=flag(str, "HOST:PORT", "Where to serve it.  [default: 127.0.0.1:8080]"),
+    token=flag(str, "TEXT", "The page's password beyond this machine.  [default: a random one]"),
+    allow_control=switch(
         "--allow-control/--no-allow-control", "Let remote viewers change the enhancer and range."
     ),
-}
-_RECORDING = {
-    "record": flag(str, "FILE", "Record to a .mkv (picture, counts and metrics) or a .mp4."),
-    "overwrite": switch("--overwrite", "Replace that file if it exists."),
-    "raw": switch("--raw/--no-raw", "Whether a .mkv holds the counts.  [default: it does]"),
-    "palette": flag(str, "NAME", "Colour the recorded picture."),
-    "segment": flag(str, "DURATION", "Start a new, time-stamped file this often, such as 10m."),
-    "budget": flag(str, "SIZE", "Delete our oldest segments past this size, such as 20GB."),
-    "on_alarm": switch("--on-alarm/--no-on-alarm", "Record only around alarms."),
-    "before": flag(str, "DURATION", "How much to keep from before an alarm."),
-    "after": flag(str, "DURATION", "How long to go on after an alarm clears."),
-}
-_WIRE = {
-    "replay": flag(int, "MB", "Most memory a stream keeps for recorders that lag.  [default: 512]"),
-    "jpeg_quality": flag(int, "1-100", "For subscribers that ask for JPEG.  [default: 80]"),
-    "imagezmq": flag(str, "ENDPOINT", "Also publish in imagezmq's format."),
-}
+)
+_RECORD = group(
+    "Recording",
+    record=flag(str, "FILE", "Record to a .mkv (picture, counts and metrics) or a .mp4."),
+)
+_WIRE = group(
+    "Publishing",
+    replay=flag(int, "MB", "Most memory a stream keeps for recorders that lag.  [default: 512]"),
+    jpeg_quality=flag(int, "1-100", "For subscribers that ask for JPEG.  [default: 80]"),
+    imagezmq=flag(str, "ENDPOINT", "Also publish in imagezmq's format."),
+)
 
 
-@with_flags(_PLAYING, PICTURE, _VIEWING, _RECORDING, SERVING, _WIRE, WORKERS, SOURCE)
+@with_flags(
+    WORKERS, _VIEWING, PICTURE, MEASURING, _RECORD, RECORDING, _PLAYING, SOURCE, SERVING, _WIRE
+)
 def run(
     source: Annotated[
         str,
@@ -63,13 +69,24 @@ def run(
     check: Annotated[bool, typer.Option("--check", help="Validate, and start nothing.")] = False,
     **flags: Any,
 ) -> None:
-    """Capture, enhance and publish a live stream."""
+    """Capture, enhance and publish a live stream.
+
+    \b
+    Examples:
+      Watch a camera        streamer run camera --view
+      Watch a drone         streamer run rtsp://192.168.144.25:8554/main --view
+      Raise an alarm        streamer run camera --view --region all:above=80
+      Record for months     streamer run camera --record site.mkv --segment 10m --budget 500GB
+      Replay a file         streamer run flight.seq --loop --enhancer tophat --view
+      Several cameras       streamer run site.toml
+    """
     stop = stop_on_signals()
     with contextlib.ExitStack() as exits:
         with abandoned_on(stop):
             from streamer.cli.status_line import show_status, summary
             from streamer.engine.pipeline_file import load_run
             from streamer.engine.run import Run
+            from streamer.threads import supervised
             from streamer.viewer.service import Viewer
 
             shared, streams = load_run(source, flags)
@@ -78,31 +95,33 @@ def run(
             if shared.view:
                 viewer = Viewer(shared.http, shared.token, shared.allow_control)
             if check:
-                engine.check_sources()
-                print(f"valid: {', '.join(engine.supervisors)}")
+                for player in engine.players:
+                    player.try_open()
+                    player.interrupt()
+                print(f"valid: {', '.join(engine.streams)}")
                 return
             if viewer:
                 exits.enter_context(viewer)
             exits.enter_context(engine)
-        log.info("publishing %s on %s", ", ".join(engine.supervisors), engine.publisher.endpoint)
+        log.info("publishing %s on %s", ", ".join(engine.streams), engine.publisher.endpoint)
         if viewer:
             exits.callback(viewer.stop)
-            viewer.start([_own_subscription(engine.publisher, streams)])
+            with supervised(engine.abort):
+                viewer.start([_own_subscription(engine.publisher, streams)])
         engine.start()
         show_status(engine)
-        try:
-            engine.finish()
-        finally:
-            for supervisor in engine.supervisors.values():
-                if supervisor.stream and (supervisor.stream.delivered or not supervisor.error):
-                    log.info("%s", summary(supervisor))
+        failure = engine.finish()
+        for stream in engine.streams.values():
+            if stream.delivered or not stream.error:
+                log.info("%s", summary(stream))
+        if failure:
+            raise failure
 
 
 def _own_subscription(publisher: "Publisher", streams: "list[StreamSettings]") -> "Subscription":
     from streamer.viewer.subscription import Subscription
 
     # Alarms that come and go while no page is open must still be in its list.
-    regions = [region for stream in streams for region in stream.picture.regions.values()]
-    has_alarms = any(region.above is not None or region.below is not None for region in regions)
+    has_alarms = any(stream.picture.has_alarms for stream in streams)
     subscribe = partial(publisher.subscribe_locally, control=True, raw=True, timeout=None)
     return Subscription(publisher.endpoint, subscribe, on_demand=not has_alarms)

@@ -4,7 +4,7 @@ import logging
 import sys
 
 from streamer.engine.run import Run
-from streamer.engine.supervisor import Supervisor
+from streamer.engine.stream import Stream
 
 log = logging.getLogger(__name__)
 
@@ -17,9 +17,9 @@ def show_status(run: Run) -> None:
     if not sys.stderr.isatty():
         intervals = iter(_LOG_INTERVALS)
         while not run.wait(next(intervals, _STEADY_LOG_INTERVAL)):
-            for supervisor in run.supervisors.values():
-                if supervisor.state != "starting":
-                    log.info("%s", _line(supervisor))
+            for stream in run.streams.values():
+                if stream.state != "starting":
+                    log.info("%s", _line(stream))
         return
 
     from rich.console import Console
@@ -28,24 +28,24 @@ def show_status(run: Run) -> None:
 
     with Live(console=Console(stderr=True), auto_refresh=False, transient=True) as live:
         while not run.wait(0.5):
-            lines = "\n".join(map(_line, run.supervisors.values()))
+            lines = "\n".join(map(_line, run.streams.values()))
             live.update(Text(lines, no_wrap=True, overflow="ellipsis"), refresh=True)
 
 
-def _line(supervisor: Supervisor) -> str:
-    stream = supervisor.stream
-    assert stream is not None
-    parts = [f"{supervisor.name}: {supervisor.state}"]
-    parts += [f"ALARM {name}" for name in stream.alarms.active]  # before what may be cut off
-    if supervisor.state == "live":
-        parts += [f"{stream.fps:.1f} fps", f"{stream.latency_ms:.1f} ms", stream.processor.spec]
+def _line(stream: Stream) -> str:
+    status = stream.describe()
+    parts = [f"{stream.name}: {stream.state}"]
+    parts += [f"ALARM {name}" for name in status.get("alarms", ())]  # before what may be cut off
+    parts += [
+        f"{name.upper()} FAILING" for name, sink in status["sinks"].items() if sink.is_failing
+    ]
+    if stream.state == "live":
+        parts += [f"{status['fps']:.1f} fps", f"{stream.latency_ms:.1f} ms", status["enhancer"]]
     parts += [f"{stream.delivered} frames", f"{stream.dropped} dropped"]
     return " | ".join(parts)
 
 
-def summary(supervisor: Supervisor) -> str:
-    stream = supervisor.stream
-    assert stream is not None
+def summary(stream: Stream) -> str:
     counts = [f"{stream.delivered} frames published", f"{stream.dropped} dropped"]
-    counts += [f"{name}: {count}" for name, count in supervisor.describe()["faults"].items()]
-    return f"{supervisor.name}: {', '.join(counts)}"
+    counts += [f"{name}: {count}" for name, count in dict(stream.faults).items()]
+    return f"{stream.name}: {', '.join(counts)}"

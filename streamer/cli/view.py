@@ -59,6 +59,5 @@ def view(
     ]
     with Viewer(http, token, allow_control) as viewer:
         viewer.start(subscriptions)
-        while not stop.wait(0.2):
-            if viewer.failed.is_set():
-                raise typer.Exit(1)
+        while not stop.wait(0.2):  # Windows cannot interrupt an endless wait
+            pass

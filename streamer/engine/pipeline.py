@@ -1,42 +1,49 @@
 """The engine, driven by a user's own capture loop."""
 
 import atexit
-import contextlib
 import os
 import sys
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from copy import deepcopy
 from typing import Any, Self
 
-import numpy as np
-
+from streamer import meta as keys
 from streamer.capture.options import SourceOptions
-from streamer.engine.pool import Pool, default_workers
-from streamer.engine.processor import Processor
-from streamer.engine.settings import SharedSettings, pick, picture_settings
-from streamer.engine.stream import Stream
-from streamer.engine.timeline import Timeline
-from streamer.engine.warm_up import warm_up
+from streamer.engine.engine import Engine
+from streamer.engine.pushed import PushedFrames
+from streamer.engine.settings import (
+    SHARED_KEYS,
+    STREAM_KEYS,
+    SharedSettings,
+    check_keys,
+    pick,
+    stream_settings,
+)
 from streamer.enhancers.method import Method, Params
 from streamer.enhancers.spec import Chain, Step
 from streamer.errors import UsageError
 from streamer.frame import Frame, Image, as_image
-from streamer.radiometry import Linear
-from streamer.redaction import redact
-from streamer.wire.keys import PathLike, ServerKeys
-from streamer.wire.messages import check_meta, check_name
-from streamer.wire.publisher import Publisher
+from streamer.status import SinkHealth
+from streamer.wire.messages import check_name
+
+_FOR_PUSHED_FRAMES = ("flip", "rotate", "scale", "offset", "emissivity", "distance", "reflected")
+_FOR_RUN_ALONE = {
+    *("source", "fps", "loop", "frames", "view", "http", "token"),
+    *(key for key in SourceOptions.__struct_fields__ if key not in _FOR_PUSHED_FRAMES),
+}
 
 
 class Pipeline:
-    """Enhances and measures the frames that you push, and publishes them or hands them back.
+    """A stream of the frames that you push: enhanced, measured, and published or handed back.
 
     `enhancer` is a spec, or your own function from the 8-bit picture after the gain to a new one
     of the same shape; several threads call it at once. `publish` is an endpoint, or None.
     `on_frame` gets each finished frame, in order, on a worker thread. When workers fall behind, a
-    `live` pipeline drops its oldest waiting frame and counts it; otherwise `push` waits.
+    `live` pipeline drops its oldest waiting frame and counts it; otherwise `push` waits. The other
+    keywords are the settings of a pipeline file, such as `regions={"door": {"above": 45}}`,
+    `denoise=False` or `record="door.mkv"`.
     """
 
     def __init__(
@@ -47,52 +54,44 @@ class Pipeline:
         on_frame: Callable[[Frame], object] | None = None,
         name: str = "stream",
         live: bool = True,
-        workers: int | None = None,
-        range: str | None = None,
-        scale: float | None = None,
-        offset: float | None = None,
-        key: PathLike | None = None,
-        allow: Sequence[PathLike] = (),
-        insecure: bool = False,
+        **settings: Any,
     ) -> None:
         own = None if isinstance(enhancer, str) else _chain_of(enhancer)
-        settings = picture_settings({"enhancer": "none" if own else enhancer, "range": range})
-        processor = Processor(settings, live=live, chain=own)
-        workers = pick(SharedSettings, {"workers": workers}).workers or default_workers()
-        given = pick(SourceOptions, {"scale": scale, "offset": offset})
-        self._calibration = Linear(given.scale, given.offset or 0.0) if given.scale else None
-        self._name = check_name(name)
+        check_keys(settings, [*STREAM_KEYS, *SHARED_KEYS])
+        if misplaced := _FOR_RUN_ALONE & settings.keys():
+            raise UsageError(f"{min(misplaced)} is a setting of `streamer run`, not of a Pipeline")
+        values = {key: value for key, value in settings.items() if value is not None}
+        values |= {"source": "", "enhancer": "none" if own else enhancer, "publish": publish}
+        stream = stream_settings({k: v for k, v in values.items() if k not in SHARED_KEYS})
+        self._source = PushedFrames(check_name(name), stream.source, live)
+        self._on_frame = on_frame
+        self._engine = Engine(
+            pick(SharedSettings, values),
+            {name: stream},
+            threading.Event(),
+            live=live,
+            on_frame=on_frame and self._hand_over,
+        )
+        self._stream = self._engine.streams[name]
+        if own:
+            self._stream.picture.use(own)
         self._live = live
-        self._timeline = Timeline(name)
         self._pushed = 0
         self._pushing = threading.RLock()  # a signal handler may close within a push
-        self._abandoned = threading.Event()
-        self._closed = False
-        self._publisher = None
-        sinks: list[Callable[[Frame], Any]] = []
-        with contextlib.ExitStack() as exits:
-            if publish is not None:
-                keys = ServerKeys.load(
-                    key, [allow] if isinstance(allow, str | os.PathLike) else allow
-                )
-                publisher = Publisher(publish, [name], keys=keys, insecure=insecure)
-                self._publisher = exits.enter_context(publisher)
-                sinks.append(publisher.publish)
-            if on_frame:
-                sinks.append(_guarded(on_frame, shares_pixels=publish is not None))
-            self._stream = Stream(
-                exits.enter_context(Pool(workers)), processor, sinks, strict=not live
-            )
-            self._exits = exits.pop_all()
-        if self._publisher:
-            self._publisher.describe = lambda name: self._stream.describe()
+        self._abandoned = self._closed = False
         self._process = os.getpid()
+        self._engine.__enter__()
         atexit.register(self._close_at_exit)
 
     @property
     def dropped(self) -> int:
         """How many pushed frames were dropped, for want of time or through an error."""
         return self._stream.dropped
+
+    @property
+    def sinks(self) -> dict[str, SinkHealth]:
+        """The `state`, `reason` and `lost` frames of each place that frames go, by its name."""
+        return self._stream.describe()["sinks"]
 
     def push(
         self,
@@ -108,27 +107,20 @@ class Pipeline:
         assumes 30 Hz. `copy=False` is quicker, if you will never write to the array again.
         """
         given = raw if isinstance(raw, Frame) else Frame(raw=raw, index=self._pushed)
-        frame = Frame(
-            index=given.index,
-            time_ns=int(time_ns or given.time_ns),
-            raw=np.array(as_image(given.raw, "a frame"), copy=copy or None),
-            meta={**given.meta, **(meta or {})},
-            calibration=self._calibration or given.calibration,
-        )
-        check_meta(frame.meta)
+        frame, stream = self._source.take(given, time_ns, meta or {}, copy), self._stream
         with self._pushing:
             if self._closed:
                 raise UsageError("this pipeline is closed")
-            if self._stream.error:
-                raise self._stream.error
-            if not self._pushed:
-                self._begin(frame)
-            clock = frame.time_ns / 1e9 or (time.monotonic() if self._live else None)
-            self._timeline.place(frame, frame.meta.get("media_time", clock))
-            frame.time_ns = frame.time_ns or time.time_ns()
-            if self._publisher and not self._live:
-                self._publisher.wait_for_followers(self._name, self._abandoned)
-            self._stream.submit(frame, self._timeline.seconds, wait=not self._live)
+            if stream.error:
+                raise stream.error
+            stream.warm_up(frame)
+            if (clock := keys.MEDIA_TIME.get(frame)) is None:
+                clock = frame.time_ns / 1e9 or (time.monotonic() if self._live else None)
+            stream.timeline.place(frame, clock)
+            self._source.stamp(frame)
+            if not self._live:
+                stream.wait_for_sinks()
+            stream.push(frame, wait=not self._live)
             self._pushed += 1
 
     def close(self) -> None:
@@ -137,50 +129,37 @@ class Pipeline:
             return
         self._closed = True
         atexit.unregister(self._close_at_exit)
-        with self._exits:
-            state = "stopped"  # also if Ctrl-C cuts the wait short
-            try:
-                if self._drain():
-                    state = "ended"
-            finally:
-                if self._publisher and self._stream.error:
-                    self._publisher.set_state(self._name, "failed", redact(str(self._stream.error)))
-                elif self._publisher:
-                    self._publisher.set_state(self._name, state)
-            if self._publisher:
-                self._publisher.linger(self._abandoned)
-        if self._stream.error and not self._abandoned.is_set():
-            raise self._stream.error
+        try:
+            if self._abandoned:
+                self._engine.stop.set()
+            else:
+                with self._pushing:
+                    pass  # another thread's push is waited for, and a later one refused at once
+            self._stream.end(grace=1)
+            failure = self._engine.finish()
+        finally:
+            self._engine.__exit__()
+        if failure and not self._abandoned:
+            raise failure
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *exception: object) -> None:
-        if kind is not None:
-            self._abandoned.set()
+        self._abandoned |= kind is not None
         self.close()
-
-    def _drain(self) -> bool:
-        """Wait for another thread's push too. Returns whether this is the stream's proper end."""
-        if self._abandoned.is_set():
-            self._stream.lane.drain(1)
-            return False
-        with self._pushing:
-            pass  # not held while draining, so that a later push is refused at once
-        return self._stream.lane.drain()
 
     def _close_at_exit(self) -> None:
-        if os.getpid() != self._process:  # a forked child has none of the workers
-            return
-        if hasattr(sys, "last_value"):  # an exception, or Ctrl-C, is ending the program
-            self._abandoned.set()
-        self.close()
+        if os.getpid() == self._process:  # a forked child has none of the workers
+            self._abandoned = hasattr(
+                sys, "last_value"
+            )  # an exception, or Ctrl-C, ends the program
+            self.close()
 
-    def _begin(self, frame: Frame) -> None:
-        assert frame.raw is not None
-        warm_up(self._stream.processor.settings, frame.raw.dtype.name)
-        if self._publisher:
-            self._publisher.set_state(self._name, "live")
+    def _hand_over(self, frame: Frame) -> None:
+        """The replay buffer keeps published frames, so the user must get a copy to draw on."""
+        assert self._on_frame is not None
+        self._on_frame(deepcopy(frame) if self._engine.publishes else frame)
 
 
 def _chain_of(function: Callable[[Image], Image]) -> Chain:
@@ -198,8 +177,3 @@ def _chain_of(function: Callable[[Image], Image]) -> Chain:
         return result.copy()
 
     return (Step("custom", Method(summary="The user's own", apply=apply), Params()),)
-
-
-def _guarded(on_frame: Callable[[Frame], object], shares_pixels: bool) -> Callable[[Frame], object]:
-    """The replay buffer keeps published frames, so the user must get a copy to draw on."""
-    return (lambda frame: on_frame(deepcopy(frame))) if shares_pixels else on_frame

@@ -12,12 +12,15 @@ from typing import Protocol, Self
 
 from streamer.engine.backlog import Backlog
 from streamer.frame import Frame
+from streamer.threads import start_thread
 
 MAX_WORKERS = 256
 _WAITING_BYTES = 8 * 2**20
 
 
-class Stages(Protocol):
+class LaneOwner(Protocol):
+    """What a lane does with its frames."""
+
     def prepare(self, frame: Frame) -> Callable[[], None]:
         """Called in order, one frame at a time. Returns the work that may run beside others."""
 
@@ -37,8 +40,8 @@ def default_workers(streams: int = 1) -> int:
 class Lane:
     """One stream's way through the pool."""
 
-    def __init__(self, pool: "Pool", stages: Stages) -> None:
-        self.stages = stages
+    def __init__(self, pool: "Pool", owner: LaneOwner) -> None:
+        self.owner = owner
         self.failed = 0
         self.busy_seconds = 0.0
         self.backlog: Backlog[Frame] = Backlog()
@@ -93,16 +96,12 @@ class Pool:
         self.work = threading.Condition(self.lock)
         self._lanes: list[Lane] = []
         self._service = 0.0  # the busy time of the lane that was served last
-        self._threads = [
-            threading.Thread(target=self._work, name=f"worker-{number}", daemon=True)
-            for number in range(workers)
-        ]
-        for thread in self._threads:
-            thread.start()
+        self._workers = workers
+        self._threads = [start_thread(f"worker-{number}", self._work) for number in range(workers)]
 
-    def lane(self, stages: Stages) -> Lane:
+    def lane(self, owner: LaneOwner) -> Lane:
         with self.lock:
-            self._lanes.append(Lane(self, stages))
+            self._lanes.append(Lane(self, owner))
             return self._lanes[-1]
 
     def close(self, timeout: float = 0.2) -> None:
@@ -114,7 +113,8 @@ class Pool:
                 lane.progress.notify_all()
         deadline = time.monotonic() + timeout
         for thread in self._threads:
-            thread.join(max(deadline - time.monotonic(), 0))
+            if thread is not threading.current_thread():
+                thread.join(max(deadline - time.monotonic(), 0))
 
     def __enter__(self) -> Self:
         return self
@@ -124,7 +124,7 @@ class Pool:
 
     def _next_lane(self) -> Lane | None:
         """Of the lanes that can use a worker, the one that has had the least time."""
-        share = max(len(self._threads) - len(self._lanes) + 1, 1)
+        share = max(self._workers - len(self._lanes) + 1, 1)
         best = None
         for lane in self._lanes:
             ready = lane.backlog and not lane.preparing and lane.running < share
@@ -160,7 +160,7 @@ class Pool:
         failure = None
         try:
             try:
-                job = lane.stages.prepare(frame)
+                job = lane.owner.prepare(frame)
             finally:
                 with self.lock:
                     lane.preparing = False
@@ -184,12 +184,12 @@ class Pool:
             if failure is None:
                 frame.metrics["dropped_error"] = lane.failed
                 try:
-                    lane.stages.deliver(frame)
+                    lane.owner.deliver(frame)
                 except BaseException as error:
                     failure = error
             if failure is not None:
                 lane.failed += 1
-                lane.stages.fail(frame, failure)
+                lane.owner.fail(frame, failure)
             with self.lock:
                 del lane.finished[lane.delivered]
                 lane.delivered += 1

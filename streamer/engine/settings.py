@@ -47,11 +47,15 @@ class PictureSettings(msgspec.Struct, frozen=True, kw_only=True):
     measure_every: Annotated[int, Meta(ge=1, le=10**6)] | None = None
     regions: Annotated[dict[str, Region], Meta(max_length=MAX_REGIONS)] = {}
 
+    @property
+    def has_alarms(self) -> bool:
+        return any((r.above, r.below) != (None, None) for r in self.regions.values())
+
 
 class PlaySettings(msgspec.Struct, frozen=True, kw_only=True):
     """Where a stream comes from, at what pace, and where it is recorded."""
 
-    source: str
+    source: str = ""
     name: str | None = None
     fps: Annotated[float, Meta(ge=0, le=100_000)] | None = None
     loop: bool = False
@@ -63,7 +67,7 @@ class PlaySettings(msgspec.Struct, frozen=True, kw_only=True):
 class SharedSettings(msgspec.Struct, frozen=True, kw_only=True):
     """What all the streams of a run have in common."""
 
-    publish: str = "tcp://127.0.0.1:5555"
+    publish: str | None = "tcp://127.0.0.1:5555"
     workers: Annotated[int, Meta(ge=1, le=256)] | None = None
     replay: Annotated[int, Meta(ge=1, le=2**20)] = 512  # megabytes a stream
     jpeg_quality: Annotated[int, Meta(ge=1, le=100)] = 80
@@ -80,10 +84,10 @@ class SharedSettings(msgspec.Struct, frozen=True, kw_only=True):
 class StreamSettings(msgspec.Struct, frozen=True):
     """All the settings of one stream."""
 
-    play: PlaySettings
-    source: SourceOptions
-    picture: PictureSettings
-    recording: RecordOptions
+    play: PlaySettings = PlaySettings()
+    source: SourceOptions = SourceOptions()
+    picture: PictureSettings = PictureSettings()
+    recording: RecordOptions = RecordOptions()
 
 
 def keys_of(*kinds: type[msgspec.Struct]) -> list[str]:
@@ -145,7 +149,9 @@ def _convert(key: str, value: Any, kind: Any, where: str) -> Any:
     """Take the value as it is meant: "30" for 30, 5555 for "5555", one word for a list of one."""
     readings = [value]
     if isinstance(value, os.PathLike):
-        readings.append(os.fspath(value))
+        readings += [os.fspath(value), [os.fspath(value)]]
+    elif isinstance(value, list | tuple | set):
+        readings.append([os.fspath(v) if isinstance(v, os.PathLike) else v for v in value])
     elif isinstance(value, str):
         readings += [value.strip().lower(), [value]]
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):

@@ -1,53 +1,66 @@
-"""Work that would hold the GIL for long, and so delay frames, runs in a process of low priority."""
+"""Work that would hold the GIL for long, and so delay frames, runs in a process of low priority.
+
+Not `multiprocessing`: it would run a user's main script again in the new process.
+"""
 
 import contextlib
-import multiprocessing
 import os
-import signal
+import pickle
+import subprocess
+import sys
 from collections.abc import Callable
-from multiprocessing.connection import Connection
 from typing import Any
 
 from streamer.errors import StreamerError
+
+# Ctrl-C goes to the whole group, and is the parent's to act on.
+_PROGRAM = f"""
+import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)
+from {__name__} import serve; serve()
+"""
 
 
 class SideProcess:
     """A process that runs one call at a time. It ends with its parent, however that ends."""
 
     def __init__(self) -> None:
-        context = multiprocessing.get_context("spawn")
-        self._pipe, theirs = context.Pipe()
-        self._process = context.Process(target=_serve, args=[theirs], daemon=True)
-        self._process.start()
-        theirs.close()
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _PROGRAM],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+        )
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        assert self._process.stdin and self._process.stdout
         try:
-            self._pipe.send((function, arguments))
-            result, failure = self._pipe.recv()
-        except (EOFError, OSError):
+            pickle.dump((function, arguments), self._process.stdin)
+            self._process.stdin.flush()
+            result, failure = pickle.load(self._process.stdout)
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             raise StreamerError("a helper process ended unexpectedly") from None
         if failure is not None:
             raise StreamerError(failure)
         return result
 
     def is_alive(self) -> bool:
-        return self._process.is_alive()
+        return self._process.poll() is None
 
     def close(self) -> None:
-        self._process.kill()
-        self._process.join()
-        self._pipe.close()
+        with contextlib.suppress(OSError), self._process:
+            self._process.kill()
 
 
-def _serve(pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def serve() -> None:
     if hasattr(os, "nice"):
         os.nice(10)
-    with contextlib.suppress(EOFError, OSError):
-        while True:
-            function, arguments = pipe.recv()
-            try:
-                pipe.send((function(*arguments), None))
-            except Exception as error:
-                pipe.send((None, str(error) or repr(error)))
+    results = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # what a library prints must not garble the results
+    while True:  # until the parent's end of the pipe is gone
+        function, arguments = pickle.load(sys.stdin.buffer)
+        try:
+            pickle.dump((function(*arguments), None), results)
+        except Exception as error:
+            pickle.dump((None, str(error) or repr(error)), results)
+        results.flush()

@@ -1,111 +1,217 @@
-"""One stream in the pool: its processing, its alarms, its sinks and its account of frames."""
+"""One stream: its frames' way through the stages to the sinks, its state and its ending."""
 
+import contextlib
 import logging
+import threading
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from streamer.engine.alarms import Alarms
+import msgspec
+
+from streamer import meta
+from streamer.engine.head_start import HeadStart
 from streamer.engine.pool import Pool
-from streamer.engine.processor import Processor
+from streamer.engine.settings import PictureSettings, pick
+from streamer.engine.side_process import SideProcess
+from streamer.engine.sinks.outlets import Outlets
+from streamer.engine.sinks.sink import Sink
+from streamer.engine.stages import analyses
+from streamer.engine.stages.picture import PictureStage, kernels_for
+from streamer.engine.stages.stage import Work
+from streamer.engine.timeline import Timeline
 from streamer.errors import StreamerError
 from streamer.frame import Frame
+from streamer.redaction import safe_reason
+from streamer.status import FINAL, StreamState
 
 log = logging.getLogger(__name__)
 
-_QUIET_SECONDS = 10  # between reports of failed frames
+_QUIET_SECONDS = 10  # between reports of failures
 
 
 class Stream:
-    """Takes frames that a `Timeline` has placed.
+    """The one assembly behind every command and `Pipeline`.
 
-    A frame whose work raises is counted and left out. A `StreamerError` before the first delivery,
-    an exit, or with `strict` any error, is kept in `error` instead, and nothing more is delivered.
+    The constructor checks the settings. After `open`, frames are placed on the `timeline` and then
+    pushed. An error in a stage costs its frame, and one in a sink costs that sink the frame. But a
+    `StreamerError` before the first delivery, an exit, or when not `live` any error, fails the
+    stream: it is kept in `error`, and nothing more is delivered.
     """
 
-    def __init__(
-        self,
-        pool: Pool,
-        processor: Processor,
-        sinks: Sequence[Callable[[Frame], None]],
-        *,
-        announce: Callable[[Frame, str, dict[str, Any]], None] | None = None,
-        strict: bool = False,
-    ) -> None:
-        self.processor = processor
-        self.alarms = Alarms(processor.settings.regions)
+    def __init__(self, name: str, settings: PictureSettings, *, live: bool) -> None:
+        self.name = name
+        self.timeline = Timeline(name)
+        self.picture = PictureStage(settings, live)
+        self.state: StreamState = "starting"
         self.error: BaseException | None = None
+        self.faults: Mapping[str, int] = {}  # the source's
         self.delivered = 0
         self.latency_ms = 0.0
-        self.lane = pool.lane(self)
-        self._sinks = sinks
-        self._announce = announce
-        self._strict = strict
-        self._lost_at_source = 0
+        self._stages = [self.picture, *analyses(settings, live)]
+        self._live = live
+        self._dtype: str | None = None
+        self._warm: set[tuple[Any, ...]] = set()
+        self._head_start: HeadStart | None = None
+        self._has_begun = self._has_prepared = self._is_ending = False
         self._deliveries: deque[float] = deque(maxlen=120)
         self._quiet_until = 0.0
+        self._reporting = threading.RLock()
+        self._ending = threading.Lock()
 
-    def submit(self, frame: Frame, seconds: float, *, wait: bool) -> None:
-        """`seconds` is the footage's own time, by which gain and curves are smoothed."""
-        self._lost_at_source = int(frame.metrics["dropped_source"])
-        frame.metrics["seconds"] = seconds
-        self.lane.submit(frame, wait=wait)
+    def open(self, pool: Pool, sinks: Mapping[str, Sink], stop: threading.Event) -> None:
+        self.lane = pool.lane(self)
+        self._outlets = Outlets(self.name, sinks, self._lose)
+        self._stop = stop
+
+    def warm_up(self, frame: Frame) -> None:
+        """Load or compile the kernels for frames like this one, if that is still to do."""
+        assert frame.raw is not None
+        if self._dtype != frame.raw.dtype:
+            self._load_kernels(self.picture.settings, frame.raw.dtype.name)
+            self._dtype = frame.raw.dtype.name
+
+    def push(self, frame: Frame, *, wait: bool) -> None:
+        """With `wait`, block until there is room. Without, drop the oldest frames if need be."""
+        assert frame.raw is not None
+        if self._is_ending or (self._head_start and self._head_start.keep(frame)):
+            return
+        if wait or self._dtype == frame.raw.dtype:
+            self.lane.submit(frame, wait=wait)
+        else:
+            self._head_start = HeadStart(self.lane, frame, lambda: self.warm_up(frame))
+
+    def wait_for_sinks(self) -> None:
+        """Hold back a source that can wait, so that no sink misses a frame."""
+        self._outlets.wait_for_room(self._stop)
+
+    def change(self, patch: Mapping[str, Any]) -> None:
+        """Switch settings only once the new kernels are ready, so that no frame waits for them."""
+        settings = pick(PictureSettings, {**msgspec.structs.asdict(self.picture.settings), **patch})
+        self.picture.check(settings)
+        if (kernels_for(settings), dtype := self._dtype) not in self._warm and dtype:
+            # Compiling holds the GIL. Another process fills the cache, which is quick to load.
+            with contextlib.closing(SideProcess()) as compiler:
+                compiler.call(_warm_up_stages, settings, dtype)
+            self._load_kernels(settings, dtype)
+        for stage in self._stages:
+            stage.change(settings)
+        log.info("%s: now %s, range %s", self.name, *self.picture.describe().values())
+
+    def report(self, state: StreamState, detail: str = "") -> None:
+        """Tell the sinks. A stream is not live before its kernels are ready, nor after its end."""
+        with self._reporting:
+            if self.state not in FINAL:
+                self.state = "starting" if state == "live" and not self._has_begun else state
+                self._outlets.note_state(self.state, safe_reason(detail) if detail else "")
+
+    def abort(self, error: BaseException) -> None:
+        self.error = self.error or error
+        self.report("failed", str(self.error) or repr(self.error))
+
+    def drain(self) -> None:
+        """Wait until every pushed frame is delivered, or until stopped."""
+        while not (self._stop.is_set() or self._drain(0.05)):
+            pass
+
+    def end(self, grace: float = 0.2) -> None:
+        """Deliver what is under way, and announce the end. Once stopped, wait `grace` at most."""
+        with self._ending:
+            if self._is_ending:
+                return
+            self._is_ending = True
+            state: StreamState = "stopped"  # also if Ctrl-C cuts the wait short
+            try:
+                self.drain()
+                self._drain(grace)
+                state = "stopped" if self._stop.is_set() else "ended"
+            finally:
+                self.lane.seal()  # subscribers would not wait for a frame after the end
+                if self._head_start:
+                    self._head_start.give_up()
+                self.lane.drop_waiting()
+                self.lane.drain(0.2)
+                for stage in self._stages:
+                    stage.close()
+                self.report(state)
 
     @property
     def dropped(self) -> int:
-        return self._lost_at_source + self.lane.backlog.dropped + self.lane.failed
-
-    @property
-    def fps(self) -> float:
-        now = time.monotonic()
-        recent = [moment for moment in self._deliveries.copy() if now - moment < 2]
-        return (len(recent) - 1) / (recent[-1] - recent[0] or 1) if len(recent) > 1 else 0.0
+        return self.timeline.lost + self.lane.backlog.dropped + self.lane.failed
 
     def describe(self) -> dict[str, Any]:
         """This stream's part of a status message."""
-        return {
-            "enhancer": self.processor.spec,
-            "range": self.processor.range,
-            "fps": round(self.fps, 2),
-            "dropped": self.dropped,
-            "alarms": self.alarms.active,
-        }
+        now = time.monotonic()
+        recent = [moment for moment in self._deliveries.copy() if now - moment < 2]
+        fps = (len(recent) - 1) / (recent[-1] - recent[0] or 1) if len(recent) > 1 else 0.0
+        fields = {"fps": round(fps, 2), "dropped": self.dropped, "faults": dict(self.faults)}
+        for stage in self._stages:
+            fields |= stage.describe()
+        return fields | {"sinks": self._outlets.health()}
+
+    # The pool calls these three, each for one frame at a time and in order.
 
     def prepare(self, frame: Frame) -> Callable[[], None]:
-        return self.processor.prepare(frame, frame.metrics.pop("seconds"))
+        started = time.perf_counter()
+        assert frame.raw is not None
+        work = Work(frame, frame.raw, is_first=not self._has_prepared)
+        self._has_begun = True
+        if self.state == "starting":
+            self.report("live")
+        enhance = self.picture.prepare(work)
+        jobs = [job for stage in self._stages[1:] if (job := stage.prepare(work))]
+        self._has_prepared = True
+        frame.metrics["prepare_ms"] = (time.perf_counter() - started) * 1000
+
+        def run_jobs() -> None:
+            started = time.perf_counter()
+            metrics = enhance()
+            enhanced = time.perf_counter()
+            for job in jobs:
+                metrics |= job()
+            metrics["enhance_ms"] = (enhanced - started) * 1000
+            metrics["measure_ms"] = (time.perf_counter() - enhanced) * 1000
+            frame.metrics = metrics | frame.metrics
+
+        return run_jobs
 
     def deliver(self, frame: Frame) -> None:
-        if self.error:
+        if self.state in FINAL:
             return
         metrics = frame.metrics
-        metrics["dropped"] = sum(
-            metrics[f"dropped_{cause}"] for cause in ("source", "queue", "error")
-        )
-        if entered := frame.meta.get("played_ns", frame.time_ns):
+        metrics["dropped"] = sum(metrics[f"dropped_{why}"] for why in ("source", "queue", "error"))
+        if entered := meta.PLAYED_NS.get(frame) or frame.time_ns:
             metrics["latency_ms"] = self.latency_ms = (time.time_ns() - entered) / 1e6
-        for event, details in self.alarms.check(frame):
-            log.warning(
-                "%s: %s in %s: %s is %.1f °C, the limit %g °C",
-                frame.stream,
-                event.replace("_", " "),
-                *(details[key] for key in ("region", "statistic", "value_c", "limit_c")),
-            )
-            if self._announce:
-                self._announce(frame, event, details)
-        for sink in self._sinks:
-            sink(frame)
-        self.delivered += 1
+        self._outlets.send(frame, [event for s in self._stages for event in s.finish(frame)])
+        self.delivered += not self.error
         self._deliveries.append(time.monotonic())
 
     def fail(self, frame: Frame, error: BaseException) -> None:
+        self._lose(frame, error, "an error", self.lane.failed)
+
+    def _lose(self, frame: Frame, error: BaseException, culprit: str, count: int) -> None:
         is_mistake = isinstance(error, StreamerError) and not self.delivered
-        if self._strict or is_mistake or not isinstance(error, Exception):
-            self.error = self.error or error
+        if not self._live or is_mistake or not isinstance(error, Exception):
+            self.abort(error)
         elif time.monotonic() >= self._quiet_until:
             self._quiet_until = time.monotonic() + _QUIET_SECONDS
             log.error(
-                "%s: frame %d is lost to an error (%d so far): %r",
-                *(frame.stream, frame.index, self.lane.failed, error),
+                "%s: frame %d is lost to %s (%d so far): %r",
+                *(self.name, frame.index, culprit, count, error),
                 exc_info=error,
             )
+
+    def _drain(self, seconds: float) -> bool:
+        caught_up = not self._head_start or self._head_start.is_over.wait(seconds)
+        return caught_up and self.lane.drain(seconds)
+
+    def _load_kernels(self, settings: PictureSettings, dtype: str) -> None:
+        if (kernels_for(settings), dtype) not in self._warm:
+            _warm_up_stages(settings, dtype, self._live)
+            self._warm.add((kernels_for(settings), dtype))
+
+
+def _warm_up_stages(settings: PictureSettings, dtype: str, live: bool = True) -> None:
+    for stage in (PictureStage(settings, live), *analyses(settings, live)):
+        stage.warm_up(dtype)

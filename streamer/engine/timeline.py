@@ -1,26 +1,28 @@
 """Gives a stream's frames indices and times that only go forward. No waiting here."""
 
+from streamer import meta
 from streamer.capture.source import DEFAULT_FPS
 from streamer.frame import Frame
 
-# What an earlier run left in a recording's frames, and this one decides anew.
-_STALE_META = ("alarms", "enhancer", "gap", "range", "regions", "run", "stream_time")
-
 
 class Timeline:
-    """Sources restart their indices and clocks when they loop, and some files' run backwards."""
+    """A stream's own count and clock. Sources' restart when they loop, and some run backwards."""
 
-    def __init__(self, stream: str, fps: float | None = None) -> None:
+    def __init__(self, stream: str) -> None:
         self.lost = 0  # frames that the source's indices skipped
         self.seconds = 0.0  # the footage's own time at the last frame
         self._stream = stream
-        self._step = 1 / (fps or DEFAULT_FPS)
+        self._step = 1 / DEFAULT_FPS
         self._index = -1
         self._last: tuple[int, float | None] | None = None
 
     @property
     def is_empty(self) -> bool:
         return self._last is None
+
+    def expect(self, fps: float | None) -> None:
+        """The rate to assume where frames have no clock."""
+        self._step = 1 / (fps or DEFAULT_FPS)
 
     def place(self, frame: Frame, clock: float | None) -> float:
         """Make the frame this stream's next one, and return the seconds since the last."""
@@ -38,9 +40,10 @@ class Timeline:
         self.seconds += elapsed
         frame.stream, frame.index = self._stream, self._index
         frame.metrics = {"dropped_source": self.lost}
-        for key in _STALE_META if frame.meta else ():
-            frame.meta.pop(key, None)
-        frame.meta["stream_time"] = self.seconds
+        for key in meta.DERIVED if frame.meta else ():
+            key.remove(frame)
+        frame.footage_time = self.seconds
+        meta.STREAM_TIME.set(frame, self.seconds)
         return elapsed
 
     def pass_over(self) -> None:

@@ -15,6 +15,7 @@ class Params(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     """A method's parameters.
 
     Give each field a default, and bounds (`ge`, `le`) and a description in `msgspec.Meta`.
+    Its type is `int`, `float`, `bool`, or a `Literal` of the choices.
     Validation, `streamer enhancers` and the viewer's controls all come from these.
     """
 

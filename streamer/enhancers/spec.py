@@ -3,7 +3,7 @@
 import functools
 import math
 import re
-from typing import Any, NamedTuple, TypeAlias
+from typing import Annotated, Any, Literal, NamedTuple, TypeAlias, get_args, get_origin
 
 import msgspec
 import numpy as np
@@ -17,6 +17,7 @@ MAX_STEPS = 8
 MAX_LENGTH = 2000
 
 _STEP_SEPARATOR = re.compile(r"\+(?![\d.])")  # not the + of 1e+3
+_KINDS = {"integer": "int", "number": "float", "boolean": "bool"}
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTH |= {"false": False, "no": False, "off": False, "0": False}
 
@@ -73,11 +74,15 @@ def _describe_params(params: type[Params]) -> list[dict[str, Any]]:
     described = []
     for field in msgspec.structs.fields(params):
         schema = msgspec.json.schema(field.type)
-        kind = {"integer": "int", "number": "float", "boolean": "bool"}[schema["type"]]
+        bare = field.type.__origin__ if get_origin(field.type) is Annotated else field.type
+        choices = list(get_args(bare)) if get_origin(bare) is Literal else None
+        if not choices and schema.get("type") not in _KINDS:
+            raise TypeError(f"{field.name} must be an int, a float, a bool or a Literal")
         described.append(
             {
                 "name": field.name,
-                "type": kind,
+                "type": "choice" if choices else _KINDS[schema["type"]],
+                "choices": choices,
                 "default": field.default,
                 "minimum": schema.get("minimum"),
                 "maximum": schema.get("maximum"),
@@ -121,8 +126,14 @@ def _split_settings(name: str, settings: str) -> list[tuple[str, str]]:
     return pairs
 
 
-def _convert(name: str, param: dict[str, Any], given: Any) -> bool | int | float:
+def _convert(name: str, param: dict[str, Any], given: Any) -> Any:
     value = given.item() if isinstance(given, np.generic) else given
+    if param["type"] == "choice":
+        choices = {_text(choice): choice for choice in param["choices"]}
+        if _text(value) not in choices:
+            hint = suggest(_text(value), choices)
+            raise UsageError(f"{name}: {param['name']} cannot be {value!r}; {hint}")
+        return choices[_text(value)]
     if param["type"] == "bool":
         if (truth := _TRUTH.get(str(value).lower())) is None:
             raise UsageError(f"{name}: {param['name']} must be true or false, not {value!r}")
@@ -146,9 +157,14 @@ def _convert(name: str, param: dict[str, Any], given: Any) -> bool | int | float
     raise UsageError(f"{name}: {param['name']} must be {wanted}, not {value!r}")
 
 
+def _text(value: Any) -> str:
+    text = str(value).lower()
+    return text.removesuffix(".0") if isinstance(value, float) else text
+
+
 def _format_step(step: Step) -> str:
     settings = [
-        f"{field.name}={str(value).lower().removesuffix('.0')}"
+        f"{field.name}={_text(value)}"
         for field in msgspec.structs.fields(step.params)
         if (value := getattr(step.params, field.name)) != field.default
     ]

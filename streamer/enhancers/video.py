@@ -20,11 +20,11 @@ from streamer.jit import brief_kernel
 
 
 @dataclass(frozen=True, slots=True)
-class Job:
-    """The rest of the work on one frame. Jobs may run on any thread, in any order."""
+class Enhancement:
+    """The rest of the work on one frame's picture. It may run on any thread, in any order."""
 
     limits: tuple[float, float]  # the counts that the gain shows as black and white
-    metrics: dict[str, float]
+    flicker: float
     counts: Image  # after the clean-up
     _stretch: Stretch
     _before: Image | None  # the picture after the gain, if the ordered stage needed it
@@ -69,7 +69,7 @@ class VideoEnhancer:
         seconds: float,
         shutter: bool = False,
         limits: tuple[float, float] | None = None,
-    ) -> Job:
+    ) -> Enhancement:
         """Take the next frame. `raw` is never written to, and must not change until the job ran."""
         chain, counts = self.chain, as_image(raw, "a frame")
         if self._format != (counts.shape, counts.dtype):
@@ -112,7 +112,7 @@ class VideoEnhancer:
 
     def _job(
         self, chain: Chain, counts: Image, stretch: Stretch, seen: Survey, context: FrameContext
-    ) -> Job:
+    ) -> Enhancement:
         before = image = None
         waiting: list[Callable[[Image], Image]] = []
         mappings: list[ToneMapping] = [stretch]
@@ -139,9 +139,9 @@ class VideoEnhancer:
             waiting = [mappings[-1].apply]
         self._smoothers, self._stretch = smoothers, stretch
         self._takes_counts = None if mappings[0] is stretch else smoothers[0, chain[0].name]
-        metrics = {"flicker": self._flicker(mappings, seen, context)}
+        flicker = self._flicker(mappings, seen, context)
         limits = stretch.low, stretch.high
-        return Job(limits, metrics, counts, stretch, before, image, tuple(waiting))
+        return Enhancement(limits, flicker, counts, stretch, before, image, tuple(waiting))
 
     def _flicker(self, mappings: list[ToneMapping], seen: Survey, context: FrameContext) -> float:
         """By how many grey levels the last frame would change if it were shown like this one."""

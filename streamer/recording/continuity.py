@@ -18,6 +18,7 @@ class Place:
     lost: int = 0
     dropped: int = 0
     restarted: bool = False
+    unwritten: int = 0
 
 
 class Continuity:

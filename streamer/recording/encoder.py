@@ -128,7 +128,7 @@ class Encoder:
             counts, picture = self._encode_counts(self._counts, frame.raw), pending.result()
         self._encoded += 1
         if self._noted:
-            note = notes.note_of(frame, place.number, place.seconds, place.lost, place.dropped)
+            note = notes.note_of(frame, place)
             picture = notes.attach(note, picture, counts)
         return Sample(self.tracks, place.seconds, frame.time_ns, key, picture, counts)
 

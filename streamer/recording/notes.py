@@ -14,6 +14,7 @@ from msgspec import Meta
 
 from streamer.frame import Frame
 from streamer.radiometry import Calibration
+from streamer.recording.continuity import Place
 
 FORMAT_VERSION = 1
 
@@ -40,6 +41,7 @@ class Note(msgspec.Struct, kw_only=True, omit_defaults=True):
     time_ns: int
     lost: int = 0  # frames just before this one that were published but never arrived
     dropped: int = 0  # and those that were captured but never published
+    unwritten: int = 0  # and those that arrived but could not be written
     metrics: dict[str, float | str] = {}  # text for nan and inf, which JSON has no numbers for
     meta: dict[str, Any] = {}
     calibration: Calibration | None = None
@@ -55,14 +57,15 @@ _encoder = msgspec.json.Encoder(enc_hook=_plain)
 _decoder = msgspec.json.Decoder(Note)
 
 
-def note_of(frame: Frame, number: int, seconds: float, lost: int, dropped: int) -> Note:
+def note_of(frame: Frame, place: Place) -> Note:
     return Note(
-        number=number,
-        seconds=round(seconds, 9),
+        number=place.number,
+        seconds=round(place.seconds, 9),
         index=frame.index,
         time_ns=frame.time_ns,
-        lost=lost,
-        dropped=dropped,
+        lost=place.lost,
+        dropped=place.dropped,
+        unwritten=place.unwritten,
         metrics={name: x if math.isfinite(x) else str(x) for name, x in frame.metrics.items()},
         meta=frame.meta,
         calibration=frame.calibration,

@@ -6,7 +6,7 @@ import os
 import sys
 from pathlib import Path
 
-from streamer.errors import StreamerError, UsageError
+from streamer.errors import UsageError, WriteError
 from streamer.recording.container import Chunk, Container
 from streamer.recording.encoder import Sample, Tracks
 from streamer.recording.matroska import MatroskaMuxer
@@ -26,21 +26,8 @@ def container_for(path: Path) -> type[Container]:
     )
 
 
-def write_failure(path: Path, error: OSError, frames: int = 0) -> StreamerError:
-    if error.errno in (errno.ENOSPC, errno.EDQUOT):
-        cause = "the disk is full; free some space, or keep within it with --budget"
-    elif error.errno == errno.EFBIG:
-        cause = (
-            "the disk is full or the file is as large as it may be; use --segment or another disk"
-        )
-    else:
-        cause = f"{error.strerror or error}; check the folder and its disk"
-    kept = f" (the file plays, with the {frames} frames so far)" if frames else ""
-    return StreamerError(f"cannot write {path}: {cause}{kept}")
-
-
 class OutputFile:
-    """One video file. It raises OSError if it cannot be created, and later StreamerError."""
+    """One video file. It raises OSError if it cannot be created, and later WriteError."""
 
     def __init__(
         self, path: Path, tracks: Tracks, *, overwrite: bool = False, mark: str | None = None
@@ -66,6 +53,10 @@ class OutputFile:
         self._append(self._container.flush(self.size))
         try:
             self._write_at(0, self._container.header())  # the duration has grown
+            # Writing to a deleted file succeeds. Some network disks count no links for any file.
+            if not os.fstat(self._file.fileno()).st_nlink and not self.path.exists():
+                self.frames = 0
+                raise FileNotFoundError(errno.ENOENT, "it was deleted while being written")
         except OSError as error:
             raise self._give_up(error) from None
 
@@ -77,7 +68,7 @@ class OutputFile:
             pass
         except OSError as error:
             if error.errno not in _SYNC_IS_MOOT:
-                raise write_failure(self.path, error) from None
+                raise WriteError(self.path, error) from None
 
     def close(self, sync: bool = False) -> None:
         self.flush()
@@ -118,7 +109,7 @@ class OutputFile:
         while rest:
             rest = rest[self._file.write(rest) :]
 
-    def _give_up(self, error: OSError) -> StreamerError:
+    def _give_up(self, error: OSError) -> WriteError:
         """End the file after its last whole frame, which needs no more space."""
         with contextlib.suppress(OSError, ValueError), self._file:
             self._file.truncate(self.size if self.frames else 0)
@@ -127,7 +118,7 @@ class OutputFile:
         if not self.frames and self.path.is_file() and not self.path.is_symlink():
             with contextlib.suppress(OSError):
                 self.path.unlink()
-        return write_failure(self.path, error, self.frames)
+        return WriteError(self.path, error, self.frames)
 
 
 def is_in_use(path: Path) -> bool:

@@ -1,9 +1,11 @@
-"""Records one live stream: when files begin and end, and that they reach the disk in time."""
+"""Records one live stream: which frames are kept, and what happens when they cannot be."""
 
 import contextlib
+import dataclasses
 import logging
 import math
 import os
+import tempfile
 import threading
 import time
 from collections.abc import Iterator
@@ -11,25 +13,28 @@ from pathlib import Path
 from typing import Self
 
 from streamer import meta
-from streamer.errors import StreamerError, UsageError
+from streamer.errors import StreamerError, UsageError, WriteError
 from streamer.frame import Frame
 from streamer.palettes import palette
-from streamer.recording.budget import Budget, segment_mark
+from streamer.recording.budget import Budget
 from streamer.recording.continuity import Continuity, Place
-from streamer.recording.encoder import Encoder, Sample, layout_of
-from streamer.recording.names import stamped_paths
+from streamer.recording.encoder import Encoder, layout_of
 from streamer.recording.options import RecordOptions, parse_duration, parse_margin, parse_size
-from streamer.recording.output import OutputFile, container_for, write_failure
+from streamer.recording.output import container_for
 from streamer.recording.preroll import Preroll
-from streamer.recording.summary import Summary, missing
+from streamer.recording.segments import EARLY, Segments
+from streamer.recording.summary import Summary
+from streamer.recording.trouble import Trouble
+from streamer.status import SinkHealth
+from streamer.threads import start_thread
 
 log = logging.getLogger(__name__)
 
 _FLUSH_SECONDS = 0.25
 _SYNC_SECONDS = 1.0
-_GAP_LOG_SECONDS = 1.0
+_STUCK_SECONDS = 10.0
+_PROBE_EVERY = 5  # syncs
 _MAX_NAME_BYTES = 255 - len("-20260101T000000Z_002")
-_EARLY = 1e-6  # rounding must not push a frame that is on a boundary to the wrong side
 
 
 def is_segmented(options: RecordOptions) -> bool:
@@ -53,7 +58,10 @@ def check_output(path: Path, options: RecordOptions, overwrite: bool) -> None:
 
 
 class Recorder:
-    """Nothing on disk changes before the first frame. `budget` is one shared with others."""
+    """The recording of one stream. When it cannot write, it counts the loss and tries a new file.
+
+    Nothing on disk changes before the first frame. `budget` is one shared with others.
+    """
 
     def __init__(
         self,
@@ -62,70 +70,92 @@ class Recorder:
         *,
         overwrite: bool = False,
         budget: Budget | None = None,
+        checked: bool = True,
     ) -> None:
         self.path = Path(path).expanduser()
         self._options = options = options or RecordOptions()
-        check_output(self.path, options, overwrite)
+        if checked:
+            check_output(self.path, options, overwrite)
         if budget is None and options.budget is not None:
             budget = Budget(self.path, parse_size(options.budget))
         self.summary = Summary()
-        self.frames = 0  # stored so far
+        self.frames = 0  # meant for the disk so far, whether or not they reached it
         self.seconds = 0.0  # from the first frame to the end of the latest
-        self._overwrite = overwrite
         self._budget = budget
         self._noted = container_for(self.path).noted
-        self._segment = math.inf if options.segment is None else parse_duration(options.segment)
+        self._segments = Segments(
+            self.path,
+            self.summary,
+            seconds=math.inf if options.segment is None else parse_duration(options.segment),
+            stamped=is_segmented(options),
+            overwrite=overwrite,
+            budget=budget,
+        )
+        self._trouble = Trouble(self.path.name, self.summary)
         self._continuity = Continuity()
         self._preroll = Preroll(parse_margin(options.before))
         self._after = parse_margin(options.after)
         self._alarm_at = -math.inf
+        self._is_wanted = False
         self._encoder: Encoder | None = None
-        self._file: OutputFile | None = None
-        self._file_start = 0.0
-        self._own_name_is_free = not is_segmented(options)
-        self._names: dict[int, Iterator[Path]] = {}
-        self._unlogged = (0, 0)
-        self._logged_at = -math.inf
-        self._failure: StreamerError | None = None
-        self._failure_raised = False
+        self._busy_since = math.inf
         self._lock = threading.Lock()
         self._closed = threading.Event()
         self._keepers: list[threading.Thread] = []
 
     def write(self, frame: Frame) -> None:
-        with self._lock:
-            if self._closed.is_set():
-                raise StreamerError(f"the recording to {self.path} is closed")
-            try:
-                if self._failure is None:
-                    self._write(frame)
-            except StreamerError as error:
-                self._fail(error)
-            if self._failure:
-                self._failure_raised = True
-                raise self._failure
+        if self._closed.is_set():
+            raise StreamerError(f"the recording to {self.path} is closed")
+        if not self._keepers:
+            # Two threads, as a slow card can take seconds over a sync.
+            self._keepers = [start_thread("recorder", job) for job in (self._flush, self._sync)]
+            if self._options.on_alarm:
+                log.info("%s: waiting for an alarm", self.path.name)
+        with self._surviving_failure():
+            place = self._continuity.place(frame)
+            self.seconds = place.seconds + self._continuity.interval
+            self._trouble.note_gap(place, self.seconds)
+            if meta.ALARMS.get(frame) or not self._options.on_alarm:
+                self._alarm_at = place.seconds
+            self._is_wanted = place.seconds - self._alarm_at <= self._after + EARLY
+            self.frames += self._is_wanted
+            if self._is_wanted and self._trouble.is_pausing:
+                self._preroll.take()  # later frames would build on this one
+                self.summary.unwritten += 1
+            else:
+                self._write(frame, place)
 
     def note_lost(self, frames: int) -> None:
         """Account for frames after the last one, that were published but never came."""
         with self._lock:
-            self._note_gap(frames, 0)
+            self._trouble.note_gap(Place(0, 0, lost=frames), self.seconds)
+
+    def health(self) -> SinkHealth:
+        lost = self.summary.lost + self.summary.unwritten
+        if time.monotonic() - self._busy_since > _STUCK_SECONDS:
+            return SinkHealth("failing", f"the disk of {self.path.name} does not answer", lost)
+        if reason := self._trouble.reason:
+            return SinkHealth("failing", reason, lost)
+        if not self._is_wanted:
+            return SinkHealth("waiting", "for an alarm" if self._keepers else "for a frame", lost)
+        return SinkHealth("ok", self._budget.notice if self._budget else "", lost)
 
     def close(self) -> Summary:
-        """Raises only a failure that `write` has not raised yet."""
+        """Raises, once, if the recording ends in failure."""
+        if self._closed.is_set():
+            return self.summary
         self._closed.set()
         for keeper in self._keepers:
             keeper.join()
-        with self._lock:
-            self._log_gaps(at_once=True)
-            if self._encoder:
-                self._encoder.close()
-            try:
-                self._end_file()
-            except StreamerError as error:
-                self._fail(error)
-            if self._failure and not self._failure_raised:
-                self._failure_raised = True
-                raise self._failure
+        with self._surviving_failure():
+            self._trouble.log_gaps(self.seconds, at_once=True)
+            self._drop_encoder()
+            held = self._segments.file  # an .mp4 keeps its newest frames back until now
+            self._segments.end()
+            if held and self._trouble.failure:
+                self._trouble.recover(held.path)
+        if self._trouble.failure:
+            raise self._trouble.failure
         return self.summary
 
     def __enter__(self) -> Self:
@@ -134,150 +164,89 @@ class Recorder:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _write(self, frame: Frame) -> None:
-        encoder = self._encoder_for(frame)
-        place = self._continuity.place(frame)
-        self._account(place)
-        wanted = self._is_wanted(frame, place.seconds)
-        if self._file and (not wanted or self._is_full(self._file, place.seconds)):
-            self._end_file()
-        if self._file:
+    def _write(self, frame: Frame, place: Place) -> None:
+        encoder, segments = self._encoder_for(frame), self._segments
+        if not self._is_wanted or segments.is_full(place.seconds):
+            segments.end()
+        if earlier := segments.file:
             samples = [encoder.encode(frame, place)]
         else:
+            place = dataclasses.replace(place, unwritten=self._trouble.unwritten)
             self._preroll.add(encoder.encode(frame, place, key=self._preroll.wants_key))
-            samples = self._preroll.take() if wanted else []
+            samples = self._preroll.take() if self._is_wanted else []
+        self.frames += len(samples[1:])
         for sample in samples:
-            self._store(sample)
+            segments.store(sample)
+        if (file := segments.file) and self._trouble.failure:
+            if file.frames:
+                self._recover(file.path)
+        elif file and file is not earlier:
+            log.info("recording to %s", file.path)
 
     def _encoder_for(self, frame: Frame) -> Encoder:
         layout = layout_of(frame, self._options.raw and self._noted)
-        if self._encoder is None:
-            self._start_keepers()
-            if self._options.on_alarm:
-                log.info("%s: waiting for an alarm", self.path.name)
-        elif self._encoder.tracks.layout == layout:
-            return self._encoder
-        else:
+        if self._encoder and self._encoder.tracks.layout != layout:
             log.info("%s: the frames are now %s", self.path.name, layout)
-            self._encoder.close()
-        self._encoder = Encoder(layout, frame.stream, self._options, self._noted)
+            self._drop_encoder()
+        self._encoder = self._encoder or Encoder(layout, frame.stream, self._options, self._noted)
         return self._encoder
 
-    def _is_wanted(self, frame: Frame, seconds: float) -> bool:
-        if not self._options.on_alarm:
-            return True
-        if meta.ALARMS.get(frame):
-            self._alarm_at = seconds
-        return seconds - self._alarm_at <= self._after + _EARLY
+    def _drop_encoder(self) -> None:
+        if self._encoder:
+            self._encoder.close()
+        self._encoder = None
 
-    def _is_full(self, file: OutputFile, seconds: float) -> bool:
-        too_large = self._budget is not None and file.size >= self._budget.segment_limit
-        return too_large or seconds - self._file_start >= self._segment - _EARLY
+    @contextlib.contextmanager
+    def _surviving_failure(self) -> Iterator[None]:
+        with self._lock:
+            self._busy_since = time.monotonic()
+            try:
+                yield
+            except Exception as error:
+                with contextlib.suppress(StreamerError):
+                    self._segments.end()
+                self.summary.unwritten = self.frames - self.summary.frames
+                if not isinstance(error, WriteError):
+                    self._preroll.take()
+                    self._drop_encoder()
+                elif error.is_disk_full and self._budget:
+                    self.summary.deleted += self._budget.yield_to_full_disk()
+                self._trouble.fail(error)
+            finally:
+                self._busy_since = math.inf
 
-    def _store(self, sample: Sample) -> None:
-        if self._file and sample.key:
-            changed = sample.tracks is not self._file.tracks
-            if changed or self._is_full(self._file, sample.seconds):
-                self._end_file()
-        self._make_room(sample.size)
-        (self._file or self._begin_file(sample)).write(sample)
-        self.frames += 1
-
-    def _begin_file(self, sample: Sample) -> OutputFile:
-        try:
-            self._file = file = self._create(sample)
-        except OSError as error:
-            raise write_failure(self.path, error) from None
-        self._file_start = sample.seconds
-        self.summary.files.append(file.path)
+    def _recover(self, path: Path | None) -> None:
+        self._trouble.recover(path)
         if self._budget:
-            self._budget.opened(file)
-        log.info("recording to %s", file.path)
-        return file
+            self._budget.take_stock()  # segments may have been out of sight meanwhile
 
-    def _create(self, sample: Sample) -> OutputFile:
-        if self._own_name_is_free:
-            self._own_name_is_free = False
-            with contextlib.suppress(FileExistsError):  # it appeared meanwhile, or is in use
-                return OutputFile(self.path, sample.tracks, overwrite=self._overwrite)
-        output = self._budget.output if self._budget else self.path
-        second = (sample.time_ns or time.time_ns()) // 10**9
-        if second not in self._names:  # a name that the budget has freed would sort too early
-            self._names = {second: stamped_paths(self.path, sample.time_ns)}
-        while True:
-            path = next(self._names[second])
-            mark = segment_mark(output, path) if is_segmented(self._options) else None
-            with contextlib.suppress(FileExistsError):
-                return OutputFile(path, sample.tracks, mark=mark)
-
-    def _end_file(self) -> None:
-        file, self._file = self._file, None
-        if file is None:
-            return
-        try:
-            file.close(sync=True)
-        finally:
-            if self._budget:
-                self._budget.closed(file, self.summary)
-            if file.frames:
-                self.summary.frames += file.frames
-                self.summary.size += file.size
-            else:
-                self.summary.files.remove(file.path)
-        self._make_room(0, keep=file.path)
-
-    def _make_room(self, coming: int, keep: Path | None = None) -> None:
-        if self._budget:
-            self.summary.deleted += self._budget.make_room(coming, keep)
-
-    def _fail(self, error: StreamerError) -> None:
-        self._failure = self._failure or error
-        with contextlib.suppress(StreamerError):
-            self._end_file()
-
-    def _account(self, place: Place) -> None:
-        self.seconds = place.seconds + self._continuity.interval
-        if place.restarted:
-            self.summary.restarts += 1
-            log.warning("%s: the publisher has restarted; the recording goes on", self.path.name)
-        self._note_gap(place.lost, place.dropped)
-
-    def _note_gap(self, lost: int, dropped: int) -> None:
-        if lost or dropped:
-            self.summary.gaps += 1
-            self.summary.lost += lost
-            self.summary.dropped += dropped
-            self._unlogged = self._unlogged[0] + lost, self._unlogged[1] + dropped
-        self._log_gaps()
-
-    def _log_gaps(self, at_once: bool = False) -> None:
-        now = time.monotonic()
-        if any(self._unlogged) and (at_once or now - self._logged_at >= _GAP_LOG_SECONDS):
-            gap = missing(*self._unlogged)
-            log.warning("%s: gap by %.1f s: %s", self.path.name, self.seconds, gap)
-            self._unlogged, self._logged_at = (0, 0), now
-
-    def _start_keepers(self) -> None:
-        # Two threads, as a slow card can take seconds over a sync.
-        for keep in (self._keep_flushing, self._keep_syncing):
-            self._keepers.append(threading.Thread(target=keep, name="recorder", daemon=True))
-            self._keepers[-1].start()
-
-    def _keep_flushing(self) -> None:
+    def _flush(self) -> None:
         while not self._closed.wait(_FLUSH_SECONDS):
-            with self._lock:
-                try:
-                    if self._file:
-                        self._file.flush()
-                except StreamerError as error:
-                    self._fail(error)
+            with self._surviving_failure():
+                if self._segments.file:
+                    self._segments.file.flush()
 
-    def _keep_syncing(self) -> None:
+    def _sync(self) -> None:
         """Against a power cut, which the system's cache does not survive."""
+        turn = 0
         while not self._closed.wait(_SYNC_SECONDS):
             try:
-                if file := self._file:
+                if file := self._segments.file:
                     file.sync()
-            except StreamerError as error:
-                with self._lock:
-                    self._fail(error)
+                elif not self._is_wanted and (self._trouble.failure or turn % _PROBE_EVERY == 0):
+                    self._probe()
+            except WriteError as error:
+                with self._surviving_failure():
+                    raise error
+            turn += 1
+
+    def _probe(self) -> None:
+        """A bad disk must not come to light only when the alarm does."""
+        try:
+            with tempfile.TemporaryFile(dir=self.path.parent, buffering=0) as scratch:
+                scratch.write(bytes(4096))
+        except OSError as error:
+            raise WriteError(self.path, error) from None
+        with self._surviving_failure():
+            if self._trouble.failure and not self._is_wanted:
+                self._recover(None)

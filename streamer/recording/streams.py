@@ -11,6 +11,7 @@ from streamer.frame import Frame
 from streamer.recording.budget import Budget
 from streamer.recording.names import stamped_paths, stream_path
 from streamer.recording.options import RecordOptions, parse_size
+from streamer.recording.output import container_for
 from streamer.recording.recorder import Recorder, check_output, is_segmented
 
 log = logging.getLogger(__name__)
@@ -29,6 +30,7 @@ class StreamRecorders:
         overwrite: bool = False,
         frames: int | None = None,
         seconds: float | None = None,
+        budget: Budget | None = None,
     ) -> None:
         self.path = Path(path).expanduser()
         check_output(self.path, options, overwrite)
@@ -37,8 +39,12 @@ class StreamRecorders:
         self._options = options
         self._overwrite = overwrite
         self._frames = frames or math.inf
-        self._seconds = seconds or math.inf
-        self._budget = Budget(self.path, parse_size(options.budget)) if options.budget else None
+        self.seconds = seconds or math.inf
+        self.keeps_counts = options.raw and container_for(self.path).noted
+        if budget is None and options.budget is not None:
+            budget = Budget(self.path, parse_size(options.budget))
+        self._budget = budget
+        self._failures: list[StreamerError] = []
 
     def begin(self, streams: Collection[str]) -> None:
         """Name the streams known at the start. A lone one gets the output's own name."""
@@ -52,24 +58,28 @@ class StreamRecorders:
         if recorder is None:
             return
         recorder.write(frame)
-        if recorder.frames >= self._frames or recorder.seconds >= self._seconds - 1e-3:
+        if recorder.frames >= self._frames or recorder.seconds >= self.seconds - 1e-3:
             self.finished.add(frame.stream)
-            recorder.close()
+            self._close(recorder)
 
     def close(self) -> None:
-        failures = []
         for recorder in self.recorders.values():
-            try:
-                recorder.close()
-            except StreamerError as error:
-                failures.append(error)
-        if failures:
-            raise failures[0]
+            self._close(recorder)
+        if self._failures:
+            raise self._failures[0]
 
-    def _add(self, stream: str, path: Path) -> Recorder:
+    def _close(self, recorder: Recorder) -> None:
+        try:
+            recorder.close()
+        except StreamerError as error:
+            self._failures.append(error)
+
+    def _add(self, stream: str, path: Path, checked: bool = True) -> Recorder:
         if len(self.recorders) >= MAX_STREAMS:
             raise StreamerError(f"more than {MAX_STREAMS} streams; choose one with --stream")
-        recorder = Recorder(path, self._options, overwrite=self._overwrite, budget=self._budget)
+        recorder = Recorder(
+            path, self._options, overwrite=self._overwrite, budget=self._budget, checked=checked
+        )
         self.recorders[stream] = recorder
         return recorder
 
@@ -79,7 +89,7 @@ class StreamRecorders:
         if os.path.lexists(path) and not is_segmented(self._options):
             path = next(p for p in stamped_paths(path, frame.time_ns) if not os.path.lexists(p))
         try:
-            return self._add(frame.stream, path)
+            return self._add(frame.stream, path, checked=False)  # a bad folder is retried
         except StreamerError as error:
             log.error("the stream '%s' is not recorded: %s", frame.stream, error)
             self.finished.add(frame.stream)

@@ -14,6 +14,7 @@ class Summary:
     gaps: int = 0
     lost: int = 0  # frames that were published, but never arrived
     dropped: int = 0  # frames that were captured, but never published
+    unwritten: int = 0  # frames that arrived, but could not be written
     restarts: int = 0
     deleted: int = 0  # segments
 
@@ -26,8 +27,8 @@ class Summary:
         parts = [f"recorded {_count(self.frames, 'frame')} ({self.size / 1e6:.1f} MB){where}"]
         if self.gaps:
             parts.append(f"{_count(self.gaps, 'gap')}: {missing(self.lost, self.dropped)}")
-        else:
-            parts.append("no gaps")
+        if self.unwritten or not self.gaps:
+            parts.append(missing(unwritten=self.unwritten) or "no gaps")
         if self.restarts:
             parts.append(_count(self.restarts, "publisher restart"))
         if self.deleted:
@@ -35,8 +36,12 @@ class Summary:
         return "; ".join(parts)
 
 
-def missing(lost: int, dropped: int) -> str:
-    causes = ((lost, "lost on the way"), (dropped, "dropped before publishing"))
+def missing(lost: int = 0, dropped: int = 0, unwritten: int = 0) -> str:
+    causes = (
+        (lost, "lost on the way"),
+        (dropped, "dropped before publishing"),
+        (unwritten, "lost to failed writes"),
+    )
     return " and ".join(f"{_count(frames, 'frame')} {how}" for frames, how in causes if frames)
 
 

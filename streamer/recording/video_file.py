@@ -4,13 +4,13 @@ import os
 from pathlib import Path
 from typing import Self
 
-from streamer.errors import StreamerError
+from streamer.errors import StreamerError, WriteError
 from streamer.frame import Frame
 from streamer.palettes import palette
 from streamer.recording.continuity import Continuity
 from streamer.recording.encoder import Encoder, layout_of
 from streamer.recording.options import RecordOptions
-from streamer.recording.output import OutputFile, container_for, write_failure
+from streamer.recording.output import OutputFile, container_for
 
 
 class VideoWriter:
@@ -31,7 +31,7 @@ class VideoWriter:
             try:
                 self._open = encoder, OutputFile(self.path, encoder.tracks, overwrite=True)
             except OSError as error:
-                raise write_failure(self.path, error) from None
+                raise WriteError(self.path, error) from None
         encoder, file = self._open
         if layout != file.tracks.layout:
             raise StreamerError(

@@ -5,11 +5,12 @@ import statistics
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from streamer.engine.settings import PictureSettings
 from streamer.metrics import LIVE, check_names, measure
 from streamer.metrics.table import LOWER_IS_BETTER
 from streamer.report.sample import Clip
 from streamer.report.sweep import Sweep
-from streamer.report.trial import Preparation, try_enhancer
+from streamer.report.trial import try_enhancer
 
 TIME = "ms_per_frame"
 MAX_SHOWN_FRAMES = 12
@@ -30,11 +31,11 @@ class Comparison:
     """The figures of several enhancers on the same frames."""
 
     def __init__(
-        self, sweeps: Sequence[Sweep], further: Sequence[str], best: str, preparation: Preparation
+        self, sweeps: Sequence[Sweep], further: Sequence[str], best: str, settings: PictureSettings
     ) -> None:
         self.sweeps = sweeps
         self.best_by = best
-        self.preparation = preparation
+        self.settings = settings
         self.metrics = check_names([*LIVE, "ssim", *further, best])
         self.columns = (TIME, *self.metrics)
         self.frames: list[Sampled] = []
@@ -54,8 +55,8 @@ class Comparison:
         is_new_type = all(frame.bits != earlier.bits for earlier in self.frames)
         for spec, columns in self.values.items():
             if is_new_type:  # so that compiling is not timed
-                try_enhancer(spec, clip, self.preparation)
-            before, after, milliseconds = try_enhancer(spec, clip, self.preparation)
+                try_enhancer(spec, clip, self.settings)
+            before, after, milliseconds = try_enhancer(spec, clip, self.settings)
             figures = measure(before, after, self.metrics) | {TIME: milliseconds}
             for column, value in figures.items():
                 columns[column].append(value)

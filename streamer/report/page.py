@@ -99,7 +99,7 @@ def _picture(
     comparison: Comparison, place: int, spec: str, tick: Callable[[str], None]
 ) -> dict[str, Any]:
     tick(spec)
-    picture = try_enhancer(spec, comparison.shown[place], comparison.preparation).after
+    picture = try_enhancer(spec, comparison.shown[place], comparison.settings).after
     png = cv2.imencode(".png", _reduced(picture))[1].tobytes()
     return {"png": base64.b64encode(png).decode(), "histogram": histogram(picture).tolist()}
 

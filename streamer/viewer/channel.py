@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 
 from streamer import meta
 from streamer.frame import Frame
+from streamer.redaction import redact
+from streamer.status import FINAL, LOST, SinkHealth
 from streamer.viewer import readout
 from streamer.viewer.scale import measured_scale
 from streamer.viewer.subscription import Subscription
@@ -17,7 +19,7 @@ from streamer.wire.messages import Status
 Result = TypeVar("Result")
 
 FLOWING = ("live", "shutter")
-_PASSED_ON = ("starting", "connecting", "reconnecting", "ended", "stopped", "failed", "lost")
+_PASSED_ON = ("starting", "connecting", "reconnecting", *FINAL, LOST)
 _LEAST_PATIENCE, _SHUTTER_PATIENCE, _MOST_PATIENCE = 1.5, 4.0, 30.0  # seconds without a frame
 _SCALE_SECONDS = 0.5  # its figures could not be read if they changed with every frame
 
@@ -97,6 +99,17 @@ class Channel:
     def alarms(self) -> list[str]:
         names = self.status.alarms[: readout.MAX_REGIONS] if self.status else []
         return [readout.text(name, 100) for name in names]
+
+    @property
+    def sinks(self) -> dict[str, SinkHealth]:
+        """None are known of a publisher that has gone silent."""
+        told = self.status.sinks if self.status and self.status.state != LOST else {}
+        return {
+            readout.text(name, 100): SinkHealth(
+                readout.text(sink.state, 100), redact(readout.text(sink.reason)), sink.lost
+            )
+            for name, sink in told.items()
+        }
 
     async def measured_scale(self, cached: CachedFrame) -> Any:
         earlier = self._scaled

@@ -36,7 +36,7 @@ def guard(access: Access, on_admitted: Callable[[web.Request], None]) -> Middlew
     @web.middleware
     async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
         _refuse_strangers(request, access)
-        if request.path != "/healthz":
+        if request.path != "/healthz" or "verbose" in request.query:
             _require_token(request, access)
             on_admitted(request)
         if request.path == "/" and "token" in request.query:

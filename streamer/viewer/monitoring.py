@@ -26,20 +26,25 @@ _STREAM_METRICS: dict[str, tuple[str, ...]] = {
     "latency_seconds": ("From capture to publishing, for the newest frame.",),
     "quality": ("The newest frame's quality metrics.", "metric"),
     "temperature_celsius": ("Of a region; with none, of the frame.", "region", "statistic"),
+    "sink_up": ("0 while a sink, such as the recorder, is failing.", "sink"),
+    "sink_state": ("1 for the sink's present state.", "sink", "state", "reason"),
+    "sink_lost_frames_total": ("Frames that the sink should have kept or sent.", "sink"),
     "alarm": ("Whether a region's alarm is raised.", "region"),
 }
 
 
-def health(hub: Hub) -> web.Response:
-    """It needs no token, so it tells nothing but this one word."""
-    now = time.monotonic()
-    well = [c for c in hub.channels.values() if c.state(now) in (*FLOWING, "waiting")]
-    if not well:
-        return web.Response(status=503, text="down\n")
-    whole = len(well) == len(hub.channels) and len({c.source for c in well}) == len(
-        hub.subscriptions
-    )
-    return web.Response(text="ok\n" if whole else "degraded\n")
+def health(hub: Hub, verbose: bool) -> web.Response:
+    """One word, which needs no token; and if `verbose`, a line for each stream and sink."""
+    now, channels = time.monotonic(), hub.channels.values()
+    well = [c for c in channels if c.state(now) in (*FLOWING, "waiting")]
+    whole = len(well) == len(channels) and len({c.source for c in well}) == len(hub.subscriptions)
+    failing = any(sink.is_failing for channel in channels for sink in channel.sinks.values())
+    lines = ["down" if not well else "ok" if whole and not failing else "degraded"]
+    for channel in channels if verbose else ():
+        lines.append(f"{channel.name}: {channel.state(now)}")
+        lines += [f"{channel.name}: {name}: {sink}" for name, sink in channel.sinks.items()]
+    text = "".join(" ".join(line.split()) + "\n" for line in lines)
+    return web.Response(status=200 if well else 503, text=text)
 
 
 def metrics(hub: Hub) -> web.Response:
@@ -84,6 +89,10 @@ def _samples(channel: Channel, now: float) -> Iterator[tuple[tuple[str, ...], fl
         yield ("frames_per_second",), status.fps if state in FLOWING else 0
         for fault, count in list(status.faults.items())[: readout.MAX_METRICS]:
             yield ("faults_total", readout.text(fault, 100)), count
+    for name, sink in channel.sinks.items():
+        yield ("sink_up", name), not sink.is_failing
+        yield ("sink_state", name, sink.state, sink.reason), 1
+        yield ("sink_lost_frames_total", name), sink.lost
     regions = readout.regions(channel.newest.frame) if channel.newest else []
     alarms = channel.alarms
     for name in [*alarms, *(region["name"] for region in regions)]:

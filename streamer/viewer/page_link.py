@@ -21,6 +21,7 @@ from streamer.viewer.channel import CachedFrame, Channel
 from streamer.viewer.credit import Credit
 from streamer.viewer.hub import Hub
 from streamer.viewer.subscription import MAX_STREAMS
+from streamer.wire.requests import CHANGEABLE
 
 MAX_MESSAGE_BYTES = 8192
 _REPORT_SECONDS = 0.25
@@ -60,11 +61,9 @@ class Probe(_Ask):
 
 
 class Change(_Ask):
-    """The page's request to change a stream's settings."""
+    """The page's request to change a stream's settings, which are the message's other fields."""
 
     stream: int
-    enhancer: str | None = None
-    range: str | None = None
 
 
 _decoder = msgspec.json.Decoder(Drawn | Heard | Watch | Probe | Change)
@@ -108,13 +107,14 @@ class PageLink:
             if message.type != WSMsgType.TEXT:
                 return
             try:
-                self._hear(_decoder.decode(message.data))
+                self._hear(message.data)
             except (msgspec.DecodeError, RecursionError):
                 await self._socket.close(code=WSCloseCode.POLICY_VIOLATION, message=b"bad message")
                 return
             self._news.set()
 
-    def _hear(self, ask: _Ask) -> None:
+    def _hear(self, message: str) -> None:
+        ask = _decoder.decode(message)
         if isinstance(ask, Drawn):
             self._delay = self._credit.acknowledge(ask.serial, time.monotonic()) or self._delay
         elif isinstance(ask, Heard):
@@ -134,9 +134,10 @@ class PageLink:
                         "reading", ask.stream, reading=readout.reading(cached.frame, *ask.at)
                     )
         elif isinstance(ask, Change):
-            self._begin_change(ask)
+            fields = msgspec.json.decode(message)
+            self._begin_change(ask, {key: fields[key] for key in CHANGEABLE if key in fields})
 
-    def _begin_change(self, ask: Change) -> None:
+    def _begin_change(self, ask: Change, patch: dict[str, Any]) -> None:
         if (channel := self._channels().get(ask.stream)) is None:
             self._answer("changed", 0, error="that stream is gone")
         elif problem := reports.control_problem(channel, self._may_steer):
@@ -144,12 +145,12 @@ class PageLink:
         elif self._changing and not self._changing.done():
             self._answer("changed", channel.id, error="another change is under way; try again")
         else:
-            self._changing = asyncio.create_task(self._change(channel, ask))
+            self._changing = asyncio.create_task(self._change(channel, patch))
 
-    async def _change(self, channel: Channel, ask: Change) -> None:
+    async def _change(self, channel: Channel, patch: dict[str, Any]) -> None:
         error = ""
         own_thread = ThreadPoolExecutor(1)  # compiling takes long, and must not hold up encoding
-        job = own_thread.submit(channel.subscription.change, channel.name, ask.enhancer, ask.range)
+        job = own_thread.submit(channel.subscription.change, channel.name, patch)
         own_thread.shutdown(wait=False)
         try:
             await asyncio.wrap_future(job)

@@ -70,9 +70,13 @@ def spots(frame: Frame) -> dict[str, dict[str, float]]:
 
 
 def regions(frame: Frame) -> list[dict[str, Any]]:
-    boxes = list((meta.REGIONS.get(frame) or {}).items())[:MAX_REGIONS]
+    """One box that is nonsense does not hide the others."""
+    given = meta.checked(frame.meta.get(meta.REGIONS.name), dict[str, Any])
+    boxes = list((given or {}).items())[:MAX_REGIONS]
     return [
-        {"name": text(name, 100), "box": box, **temperatures(frame, name)} for name, box in boxes
+        {"name": text(name, 100), "box": box, **temperatures(frame, name)}
+        for name, box in boxes
+        if meta.checked(box, meta.Box)
     ]
 
 

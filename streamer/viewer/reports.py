@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from msgspec.structs import asdict
+
 from streamer import meta
 from streamer.frame import Frame
 from streamer.redaction import redact
@@ -53,6 +55,7 @@ def describe_stream(channel: Channel, may_steer: bool, now: float) -> dict[str, 
             "dropped": status.dropped,
             "enhancer": readout.text(status.enhancer),
             "range": readout.text(status.range),
+            "sinks": [{"name": name, **asdict(sink)} for name, sink in channel.sinks.items()],
         }
     if channel.newest:
         frame = channel.newest.frame

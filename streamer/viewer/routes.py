@@ -89,7 +89,7 @@ class Routes:
 
     async def _health(self, request: web.Request) -> web.Response:
         async with self._hub.client():
-            return monitoring.health(self._hub)
+            return monitoring.health(self._hub, "verbose" in request.query)
 
     def _file(self, name: str) -> web.Response:
         if name not in self._files:

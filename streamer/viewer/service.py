@@ -1,13 +1,14 @@
 """The viewer as a command sees it: check, bind, start, close. Quick to import."""
 
 import logging
-import select
+import selectors
 import socket
 import threading
 from collections.abc import Sequence
 from typing import Self
 from urllib.parse import quote
 
+from streamer.threads import start_thread
 from streamer.viewer.access import Access
 from streamer.viewer.address import Address
 from streamer.viewer.subscription import Subscription
@@ -21,7 +22,6 @@ class Viewer:
     def __init__(self, http: str, token: str | None = None, allow_control: bool = False) -> None:
         self.address = Address.parse(http)
         self.access = Access(self.address, token, allow_control)
-        self.failed = threading.Event()
         self._subscriptions: Sequence[Subscription] = ()
         self._thread: threading.Thread | None = None
 
@@ -35,8 +35,7 @@ class Viewer:
         for subscription in subscriptions:
             if not subscription.on_demand:
                 subscription.open()
-        self._thread = threading.Thread(target=self._serve, name="viewer", daemon=True)
-        self._thread.start()
+        self._thread = start_thread("viewer", self._serve)
         log.info(
             "the viewer is at %s%s", self.address.url, " (with its token)" * bool(self.access.token)
         )
@@ -58,14 +57,12 @@ class Viewer:
         self._stop_signal.close()
 
     def _serve(self) -> None:
-        try:
-            # Loading the server takes a fifth of a second, which a run's first frame must not pay.
-            ready, _, _ = select.select([self._listener, self._stop_signal], [], [])
-            if self._stop_signal not in ready:
-                from streamer.viewer.server import serve
+        # Loading the server takes a fifth of a second, which a run's first frame must not pay.
+        with selectors.DefaultSelector() as selector:
+            for source in (self._listener, self._stop_signal):
+                selector.register(source, selectors.EVENT_READ)
+            ready = [key.fileobj for key, _ in selector.select()]
+        if self._stop_signal not in ready:
+            from streamer.viewer.server import serve
 
-                serve(self._listener, self._stop_signal, self.access, self._subscriptions)
-        except Exception as error:
-            log.error("the viewer stopped: %r", error, exc_info=error)
-            self._listener.close()
-            self.failed.set()
+            serve(self._listener, self._stop_signal, self.access, self._subscriptions)

@@ -1,12 +1,13 @@
 """One endpoint's subscriber, kept going through ends, failures and restarts."""
 
 import logging
-import threading
 import time
 from collections.abc import Callable
+from typing import Any
 
 from streamer.errors import StreamerError
 from streamer.frame import Frame
+from streamer.threads import start_thread
 from streamer.wire.messages import Event, Status
 from streamer.wire.subscriber import Subscriber
 
@@ -44,8 +45,7 @@ class Subscription:
     def open(self) -> None:
         if self._subscriber is None:
             self._subscriber = self._subscribe()
-            arguments = self._subscriber, self._newest
-            threading.Thread(target=self._receive, args=arguments, daemon=True).start()
+            start_thread("subscription", self._receive, self._subscriber, self._newest)
 
     def close(self) -> None:
         self._malformed = self.malformed
@@ -67,10 +67,10 @@ class Subscription:
     def explain_silence(self) -> str:
         return self._subscriber.explain_silence() if self._subscriber else ""
 
-    def change(self, stream: str, enhancer: str | None, range: str | None) -> None:
+    def change(self, stream: str, patch: dict[str, Any]) -> None:
         if (subscriber := self._subscriber) is None:
             raise StreamerError("the viewer is not connected to the publisher")
-        subscriber.change(stream, enhancer=enhancer, range=range)
+        subscriber.change(stream, **patch)
 
     def _receive(self, subscriber: Subscriber, newest: dict[str, tuple[Frame, float]]) -> None:
         reported = ""
@@ -81,7 +81,7 @@ class Subscription:
                     if frame.stream in newest or len(newest) < MAX_STREAMS:
                         newest[frame.stream] = frame, time.monotonic()
                         self.on_frame()
-            except Exception as error:
+            except StreamerError as error:
                 # An on-demand subscription is a run's own, and the run reports its failures.
                 if str(error) != reported and not self.on_demand:
                     log.warning("%s", error, exc_info=error)

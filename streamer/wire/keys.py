@@ -142,5 +142,10 @@ class Doorkeeper:
             log.warning("refused a client whose key is not allowed: %s", key.decode())
         return False
 
+    def check(self) -> None:
+        """Without its thread, every client would be turned away."""
+        if not self._authenticator.is_alive():
+            raise StreamerError("the thread that checks keys has died")
+
     def close(self) -> None:
         self._authenticator.stop()

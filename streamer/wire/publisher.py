@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import secrets
-import select
+import selectors
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -13,6 +13,9 @@ import zmq
 
 from streamer.errors import StreamerError
 from streamer.frame import Frame
+from streamer.redaction import safe_reason
+from streamer.status import EventKind, StreamState
+from streamer.threads import start_thread
 from streamer.wire import requests
 from streamer.wire.endpoints import bind, parse_endpoint
 from streamer.wire.keys import Doorkeeper, ServerKeys, check_exposure
@@ -30,15 +33,16 @@ _LOCAL_ENDPOINT = "inproc://frames"
 
 
 class Publisher:
-    """Any thread may call it. Frames are sent by the caller; a thread of its own serves requests.
+    """The socket that subscribers connect to; with no `endpoint`, only those in this process.
 
-    `describe` gives the rest of a stream's status. `change` takes a stream's name, an enhancer
-    and a range; it may take its time, and raises `StreamerError` to refuse.
+    Any thread may call it. Frames are sent by the caller; a thread of its own serves requests.
+    `describe` gives the rest of a stream's status. `change` takes a stream's name and the settings
+    to change; it may take its time, and raises `StreamerError` to refuse.
     """
 
     def __init__(
         self,
-        endpoint: str,
+        endpoint: str | None,
         streams: Sequence[str],
         *,
         keys: ServerKeys | None = None,
@@ -46,12 +50,14 @@ class Publisher:
         allow_control: bool = False,
         replay_bytes: int = 512 * 2**20,
         jpeg_quality: int = 80,
+        describe: Callable[[str], dict[str, Any]] = lambda stream: {},
+        change: Callable[[str, dict[str, Any]], None] | None = None,
     ) -> None:
-        self.endpoint = parse_endpoint(endpoint)
+        self.endpoint = _LOCAL_ENDPOINT if endpoint is None else parse_endpoint(endpoint)
         check_exposure(self.endpoint, keys, insecure)
         self.run = secrets.token_hex(8)
-        self.describe: Callable[[str], dict[str, Any]] = lambda stream: {}
-        self.change: Callable[[str, str | None, str | None], None] | None = None
+        self.describe = describe
+        self.change = change
         self.bad_requests = 0
         self._started = time.monotonic()
         self._senders = {
@@ -79,15 +85,12 @@ class Publisher:
         try:
             if self.doorkeeper:
                 self.doorkeeper.guard(self._socket)
-            bind(self._socket, self.endpoint)
-            self._socket.bind(_LOCAL_ENDPOINT)
+            for address in dict.fromkeys((self.endpoint, _LOCAL_ENDPOINT)):
+                bind(self._socket, address)
         except BaseException:
             self._release()
             raise
-        self._thread = threading.Thread(
-            target=self._serve, args=[self._socket.fileno()], name="publisher", daemon=True
-        )
-        self._thread.start()
+        self._thread = start_thread("publisher", self._serve, self._socket.fileno())
 
     def subscribe_locally(self, *, control: bool = False, **options: Any) -> Subscriber:
         """A subscriber within this process, which needs no keys and costs no copies."""
@@ -103,11 +106,11 @@ class Publisher:
                 sender.publish(frame, payloads)
                 self._read_requests()
 
-    def announce(self, frame: Frame, event: str, details: dict[str, Any]) -> None:
+    def announce(self, frame: Frame, event: EventKind, details: dict[str, Any]) -> None:
         with self._lock:
             self._senders[frame.stream].announce(frame, event, details)
 
-    def set_state(self, stream: str, state: str, detail: str = "") -> None:
+    def set_state(self, stream: str, state: StreamState, detail: str = "") -> None:
         with self._lock:
             self._senders[stream].set_state(state, detail)
 
@@ -139,7 +142,8 @@ class Publisher:
         with self._lock:
             if self._closed.is_set():
                 return
-            self._send_statuses()
+            with contextlib.suppress(Exception):  # what killed its thread may strike here too
+                self._send_statuses()
             self._closed.set()
         self._thread.join()
         self._release()
@@ -162,15 +166,19 @@ class Publisher:
 
     def _serve(self, signal: int) -> None:
         busy = False
-        while True:
-            # The descriptor is edge-triggered, and a send from another thread can swallow an edge.
-            select.select([signal], [], [], 0.001 if busy else 0.05)
-            with self._lock:
-                if self._closed.is_set():
-                    return
-                if time.monotonic() >= self._status_due:
-                    self._send_statuses()
-                busy = self._read_requests()
+        with selectors.DefaultSelector() as selector:
+            selector.register(signal, selectors.EVENT_READ)
+            while True:
+                # The descriptor is edge-triggered, and another thread's send can swallow an edge.
+                selector.select(0.001 if busy else 0.05)
+                with self._lock:
+                    if self._closed.is_set():
+                        return
+                    if time.monotonic() >= self._status_due:
+                        self._send_statuses()
+                    busy = self._read_requests()
+                if self.doorkeeper:
+                    self.doorkeeper.check()
 
     # Everything below is called with the lock held, but for `_apply_change`.
 
@@ -212,15 +220,15 @@ class Publisher:
         elif not self._changing.acquire(blocking=False):
             sender.send_status(request, "another change is under way; try again")
         else:
-            threading.Thread(target=self._apply_change, args=(sender, request), daemon=True).start()
+            start_thread("change", self._apply_change, sender, request)
 
     def _apply_change(self, sender: Sender, request: requests.Change) -> None:
         assert self.change is not None
         refusal = None
         try:
-            self.change(sender.name, request.enhancer, request.range)
+            self.change(sender.name, request.patch())
         except StreamerError as error:
-            refusal = str(error)
+            refusal = safe_reason(error)
         except Exception as error:
             log.error("%s: a change failed: %r", sender.name, error, exc_info=True)
             refusal = "the change failed; see the publisher's log"

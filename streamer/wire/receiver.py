@@ -8,6 +8,8 @@ from collections import deque
 
 import zmq
 
+from streamer.errors import StreamerError
+from streamer.threads import death_of, start_thread
 from streamer.wire import messages
 from streamer.wire.keys import ClientKeys
 from streamer.wire.link import Link
@@ -48,6 +50,7 @@ class Receiver:
         self.answers: dict[int, Status | None] = {}  # by the ids of the requests that want one
         self.other_streams: set[str] = set()
         self.malformed = 0
+        self.death: StreamerError | None = None
         self._endpoint = endpoint
         self._ordered = ordered
         self._stream = stream
@@ -61,8 +64,7 @@ class Receiver:
         self._link_lock = threading.Lock()  # taken before `lock`
         self.watch = self._link.watch
         self._send_requests()
-        self._thread = threading.Thread(target=self._keep_draining, name="subscriber", daemon=True)
-        self._thread.start()
+        self._thread = start_thread("subscriber", self._keep_draining)
 
     def wait_for_greeting(self) -> None:
         """Frames are owed from the first one heard of, so give a publisher time to be heard."""
@@ -103,6 +105,9 @@ class Receiver:
                         self._exchange(0)
                     finally:
                         self._link_lock.release()
+        except BaseException as error:
+            self.death = death_of("subscriber", error)  # or the stream would seem to have ended
+            raise
         finally:
             self.closed.set()
             with self._link_lock:

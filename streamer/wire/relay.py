@@ -9,6 +9,7 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from streamer.errors import UsageError
+from streamer.threads import start_thread
 from streamer.wire.endpoints import bind, connect, endpoint_to_connect, parse_endpoint
 from streamer.wire.keys import ClientKeys, Doorkeeper, ServerKeys, check_exposure
 from streamer.wire.link import WATCHED_EVENTS, ConnectionWatch
@@ -56,8 +57,7 @@ class Relay:
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set():
             sockets = (self._inlet, self._outlet, None, self._steered)
-            proxy = threading.Thread(target=zmq.proxy_steerable, args=sockets, daemon=True)
-            proxy.start()
+            proxy = start_thread("relay", zmq.proxy_steerable, *sockets)
             abandoned = self._watch(stop)
             # The proxy owns its sockets while it runs.
             self._steering.send(b"TERMINATE")

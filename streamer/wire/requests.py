@@ -1,6 +1,6 @@
 """What a subscriber can ask of a publisher. Requests travel up the same connection. No I/O here."""
 
-from typing import Annotated, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import msgspec
 from msgspec import Meta
@@ -54,6 +54,14 @@ class Change(Request, kw_only=True, tag="change"):
     enhancer: Text | None = None
     range: Text | None = None
     token: Text = ""
+
+    def patch(self) -> dict[str, Any]:
+        """The settings that it gives."""
+        return {key: value for key in CHANGEABLE if (value := getattr(self, key)) is not None}
+
+
+# A setting can be changed in mid-run once it is a field of `Change`, and its stage follows it.
+CHANGEABLE = [f for f in Change.__struct_fields__ if f not in (*Request.__struct_fields__, "token")]
 
 
 _decoder = msgspec.json.Decoder(Follow | Leave | Replay | Newest | Change)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from streamer.frame import Frame
+from streamer.status import EventKind, StreamState
 from streamer.wire import messages, requests
 from streamer.wire.messages import Event, Status, topic
 from streamer.wire.replay import MAX_FOLLOWERS, ReplayBuffer
@@ -50,7 +51,7 @@ class Sender:
         for request in list(self._waiting.values()):
             self._send_newest(request, payloads)
 
-    def announce(self, frame: Frame, event: str, details: dict[str, Any]) -> None:
+    def announce(self, frame: Frame, event: EventKind, details: dict[str, Any]) -> None:
         header = Event(
             **self._identity(),
             event=event,
@@ -60,7 +61,7 @@ class Sender:
         )
         self._send(messages.encode(topic("event", self.name), header))
 
-    def set_state(self, state: str, detail: str) -> None:
+    def set_state(self, state: StreamState, detail: str) -> None:
         if self._state != (state, detail):
             self._state = state, detail
             self.send_status()

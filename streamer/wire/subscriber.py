@@ -1,5 +1,6 @@
 """Receives frames from a publisher or a relay."""
 
+import contextlib
 import copy
 import dataclasses
 import logging
@@ -8,21 +9,24 @@ import secrets
 import time
 import weakref
 from collections import deque
-from typing import Self
+from typing import Any, Self
 
+import msgspec
 import zmq
 
 from streamer import meta
 from streamer.errors import StreamerError, UsageError, suggest
 from streamer.frame import Frame
+from streamer.interrupts import interrupt_deferred
+from streamer.status import FINAL, LOST, OVER
 from streamer.wire import messages
 from streamer.wire.endpoints import endpoint_to_connect
 from streamer.wire.keys import ClientKeys
 from streamer.wire.messages import MalformedMessage, Part, Status
 from streamer.wire.receiver import WAIT_MS, Receiver
 from streamer.wire.reception import GONE_SECONDS
-from streamer.wire.requests import MAX_TEXT_LENGTH, Change
-from streamer.wire.tracks import Gap, Parts
+from streamer.wire.requests import CHANGEABLE, MAX_TEXT_LENGTH, Change
+from streamer.wire.tracks import Gap, OrderedTrack, Parts
 
 log = logging.getLogger(__name__)
 
@@ -52,13 +56,14 @@ class Subscriber:
         self.endpoint = endpoint_to_connect(endpoint)
         self.missed = 0
         self.gaps: deque[Gap] = deque(maxlen=10_000)
-        self._stream = None if stream is None else messages.check_name(stream)
+        self.stream = None if stream is None else messages.check_name(stream)
         self._timeout = math.inf if timeout is None else timeout
         self._control_token = control_token
         # A publisher that was stopped before its end may be restarting, unless it is our own.
-        self._endings = {"ended", "failed", "stopped"} if stop_is_end else {"ended", "failed"}
+        self.stop_is_end = stop_is_end
         self._open_gaps: dict[str, Gap] = {}
         self._taken: Parts | Gap | None = None
+        self._unpacked: Frame | None = None
         self._ordered = mode == "all"
         parts: list[Part] = ["jpeg" if jpeg else "picture"]
         if raw:
@@ -89,34 +94,40 @@ class Subscriber:
                 status = found[name] = copy.copy(track.status)
                 status.controllable |= bool(self._control_token)
                 if now - track.heard > GONE_SECONDS and not track.is_final:
-                    status.state, status.detail = "lost", "nothing is heard from the publisher"
+                    status.state, status.detail = LOST, "nothing is heard from the publisher"
         return found
+
+    def backlog(self, stream: str) -> int:
+        """In mode "all": the frames published since the last one that was handed over."""
+        with self._receiver.lock:
+            track, gap = self._reception.tracks.get(stream), self._open_gaps.get(stream)
+            waiting = track.backlog if isinstance(track, OrderedTrack) else 0
+            return waiting + (gap.count if gap else 0)
 
     def has_ended(self) -> bool:
         """Whether every stream reached its end, as opposed to being stopped or lost."""
         with self._receiver.lock:
-            return self._reception.states(self._stream) == {"ended"}
+            return self._reception.states(self.stream) == {"ended"}
 
     def explain_silence(self) -> str:
         """The likeliest reason why no frames are coming."""
         with self._receiver.lock:
             return self._explain_silence(time.monotonic())
 
-    def change(self, stream: str, *, enhancer: str | None = None, range: str | None = None) -> None:
-        """Have the publisher use another enhancer or range. Waits until it does, or refuses."""
+    def change(self, stream: str, **patch: Any) -> None:
+        """Have the publisher use another `enhancer` or `range`. Waits until it does, or refuses."""
+        for key in patch.keys() - CHANGEABLE:
+            raise UsageError(f"{key!r} cannot be changed; {suggest(key, CHANGEABLE)}")
         with self._receiver.lock:
             if (track := self._reception.tracks.get(stream)) is None:
                 raise StreamerError(f"nothing has been heard of a stream '{stream}'")
-            request = Change(
-                stream=stream,
-                run=track.run,
-                id=_CHANGE_IDS + secrets.randbits(32),
-                enhancer=enhancer,
-                range=range,
-                token=self._control_token,
-            )
-            if max(len(enhancer or ""), len(range or "")) > MAX_TEXT_LENGTH:
-                raise UsageError(f"a setting is past the limit of {MAX_TEXT_LENGTH} characters")
+            sender = {"stream": stream, "run": track.run, "token": self._control_token}
+            try:
+                request = msgspec.convert(patch | sender, Change)
+            except msgspec.ValidationError as error:
+                limit = f"a setting is text within the limit of {MAX_TEXT_LENGTH} characters"
+                raise UsageError(f"{limit}: {error}") from None
+            request.id = _CHANGE_IDS + secrets.randbits(32)
             self._receiver.outbox.append(request)
             self._receiver.answers[request.id] = None
         deadline = time.monotonic() + 90  # a method's first use compiles it
@@ -135,14 +146,18 @@ class Subscriber:
         return self
 
     def __next__(self) -> Frame:
-        while True:
-            # Held until it is handed over, so that it outlasts a Ctrl-C which the caller catches.
-            if self._taken is None or not self._ordered:
-                self._taken = self._wait_for_item()
-            frame = self._unpack(self._taken)
-            self._taken = None
-            if frame is not None:
-                return frame
+        if not self._ordered:
+            self._taken = self._unpacked = None
+        deadline = None
+        # Each step is kept whole, and its result kept, through a Ctrl-C that the caller catches.
+        while self._unpacked is None:
+            with interrupt_deferred() if self._ordered else contextlib.nullcontext():
+                if self._taken is None:
+                    deadline = self._look_for_item(deadline)
+                if self._taken is not None:
+                    self._unpacked, self._taken, deadline = self._unpack(self._taken), None, None
+        frame, self._unpacked = self._unpacked, None
+        return frame
 
     def close(self) -> None:
         """Any thread may call this; iteration then ends."""
@@ -169,21 +184,20 @@ class Subscriber:
             meta.GAP.set(frame, {"first": gap.first, "last": gap.last, "count": gap.count})
         return frame
 
-    def _wait_for_item(self) -> Parts | Gap:
+    def _look_for_item(self, deadline: float | None) -> float | None:
+        """One turn of waiting. Returns the deadline for the next."""
         receiver = self._receiver
-        deadline, wait_ms = None, 0
-        while True:
-            receiver.exchange(wait_ms)
-            if receiver.closed.is_set():
-                raise StopIteration
-            wait_ms = WAIT_MS
-            with receiver.lock:
-                awake = receiver.tick()
-                if (item := self._reception.take()) is not None:
-                    return item
+        receiver.exchange(0 if deadline is None else WAIT_MS)
+        if receiver.closed.is_set():
+            raise receiver.death or StopIteration
+        with receiver.lock:
+            awake = receiver.tick()
+            self._taken = self._reception.take()
+            if self._taken is None:
                 if deadline is None or self._is_starting():
                     deadline = awake + self._timeout
                 self._judge_silence(overdue=awake > deadline)
+        return deadline
 
     def _is_starting(self) -> bool:
         heard_since = time.monotonic() - GONE_SECONDS
@@ -192,9 +206,11 @@ class Subscriber:
     def _judge_silence(self, overdue: bool) -> None:
         """Raises if there is no point in waiting on."""
         now = time.monotonic()
-        states = self._reception.states(self._stream)
-        if states <= self._endings or ("open" not in states and overdue):
-            self._raise_failure()
+        states = self._reception.states(self.stream)
+        endings = FINAL if self.stop_is_end else OVER
+        if states.issubset(endings) or ("open" not in states and overdue):
+            if not self.stop_is_end:  # our own publisher's failure is its owner's to report
+                self._raise_failure()
             raise StopIteration
         if self._reception.abandon_stranded(now):
             return
@@ -215,8 +231,8 @@ class Subscriber:
         heard = [t.status for t in tracks if t.status and now - t.heard < GONE_SECONDS]
         if heard:
             return "; ".join(f"'{s.stream}' is {s.state} {s.detail}".strip() for s in heard[:3])
-        if self._stream and (others := self._receiver.other_streams) and not tracks:
-            return f"it has no stream '{self._stream}'; {suggest(self._stream, others)}"
+        if self.stream and (others := self._receiver.other_streams) and not tracks:
+            return f"it has no stream '{self.stream}'; {suggest(self.stream, others)}"
         return self._receiver.watch.problem or "is a publisher running there?"
 
     def _note_gap(self, gap: Gap) -> None:

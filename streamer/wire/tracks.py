@@ -9,12 +9,12 @@ from collections import deque
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from streamer.status import FINAL
 from streamer.wire.messages import FrameHeader, Header, Message, Part, Status
 from streamer.wire.requests import MAX_REPLAY_FRAMES, Follow, Leave, Newest, Replay, Request
 
 Parts: TypeAlias = dict[str, Message]
 
-FINAL_STATES = ("ended", "failed", "stopped")
 _CLOCK_DRIFT = 5e-4  # how fast two machines' clocks may part
 _UNANSWERED_SECONDS = 0.5
 _WINDOW_BYTES = 48 * 2**20
@@ -72,7 +72,7 @@ class Track(ABC):
 
     @property
     def is_final(self) -> bool:
-        return self.status is not None and self.status.state in FINAL_STATES
+        return self.status is not None and self.status.state in FINAL
 
     def is_starting(self, heard_since: float) -> bool:
         return self.heard > heard_since and bool(self.status and self.status.state == "starting")
@@ -172,6 +172,12 @@ class OrderedTrack(Track):
     def behind(self) -> float:
         """How far the publisher is ahead of the consumer, in windows."""
         return (self._published - self._next + len(self._ready)) / self._window
+
+    @property
+    def backlog(self) -> int:
+        """How many published frames the consumer has neither had nor been told of."""
+        ready = sum(item.count if isinstance(item, Gap) else 1 for item in self._ready)
+        return self._published - self._next + self._lost + ready
 
     def _note_status(self, status: Status) -> None:
         self._published = max(self._published, status.published)

@@ -1,9 +1,7 @@
 """`streamer record` as a real process, against a real publisher."""
 
 import random
-import shlex
 import signal
-import subprocess
 import threading
 import time
 
@@ -12,7 +10,7 @@ import pytest
 
 from streamer.wire.publisher import Publisher
 from tests.recording.footage import frame_at, indices, playable_frames, probe, read
-from tests.support import STREAMER, free_endpoint, missing, need_program, run_streamer, wait_until
+from tests.support import free_endpoint, run_streamer, wait_until
 
 resource = pytest.importorskip("resource")
 
@@ -206,36 +204,33 @@ def test_an_existing_file_is_refused_in_one_line(endpoint, path):
 
 
 @pytest.mark.parametrize(("name", "limit"), [("a.mkv", 100_000), ("a.mp4", 6000)])
-def test_a_file_size_limit_leaves_a_playable_file(endpoint, path, name, limit):
+def test_at_a_file_size_limit_it_goes_on_in_a_new_file(processes, endpoint, path, name, limit):
     path = path.with_name(name)
     with Camera(endpoint):
-        result = run_streamer(
+        recorder = processes.streamer(
             *("record", endpoint, "-o", path),
             preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
         )
-    assert result.returncode == 1
-    assert not probe(path)["complaints"]
-    assert "the disk is full" in result.stderr.splitlines()[-1]
-    assert f"with the {playable_frames(path)} frames so far" in result.stderr.splitlines()[-1]
+        wait_for_log(recorder, "recording resumes")
+        recorder.terminate()
+        recorder.wait(60)
+    assert len(list(path.parent.iterdir())) > 1
+    assert not any(probe(file)["complaints"] for file in path.parent.iterdir())
+    assert f"with the {playable_frames(path)} frames so far" in recorder.log()
 
 
-def test_a_full_disk_leaves_a_playable_file(endpoint, path, tmp_path):
-    small = tmp_path / "small"
-    small.mkdir()
-    mount = shlex.join(["mount", "-t", "tmpfs", "-o", "size=128k", "none", str(small)])
-    private = [need_program("unshare"), "--map-root-user", "--mount", "sh", "-c"]
-    if subprocess.run([*private, mount], capture_output=True).returncode:
-        missing("user namespaces, to mount a small disk")
-    record = shlex.join([*STREAMER, "record", endpoint, "-o", str(small / "a.mkv")])
-    keep = shlex.join(["cp", str(small / "a.mkv"), str(path)])
-    with Camera(endpoint):
-        script = f"{mount} && {record}; code=$?; {keep}; exit $code"
-        result = subprocess.run([*private, script], capture_output=True, text=True, timeout=120)
+def test_a_full_disk_leaves_a_playable_file(endpoint, small_disk):
+    (small_disk.seen / "other").write_bytes(bytes(900_000))
+    flags = ("-o", small_disk.path / "a.mkv", "--frames", 40)
+    with Camera(endpoint, fps=100):
+        result = run_streamer("record", endpoint, *flags, prefix=small_disk.enter)
+    path = small_disk.seen / "a.mkv"
     assert result.returncode == 1
     assert "the disk is full; free some space" in result.stderr.splitlines()[-1]
     assert not probe(path)["complaints"]
     assert is_unbroken(indices(path))
     assert f"recorded {len(read(path))} frames" in result.stderr
+    assert f"{40 - len(read(path))} frames lost to failed writes" in result.stderr
     assert len(read(path)) > 10
 
 

@@ -1,9 +1,11 @@
 import itertools
 import os
 import pty
+import re
 import select
 import signal
 import subprocess
+import sys
 
 import cv2
 import numpy as np
@@ -11,6 +13,7 @@ import pytest
 
 import streamer
 from tests.support import STREAMER, free_endpoint, run_streamer, wait_until
+from tests.viewer.rigs import Site
 
 
 @pytest.fixture
@@ -105,29 +108,44 @@ def test_an_alarm_is_an_event_and_starts_a_recording_with_its_past(
     assert indices[0] <= 5 and indices == list(range(indices[0], 14))
 
 
-def test_a_full_disk_ends_the_recording_and_not_the_stream(processes, endpoint, tmp_path):
-    resource = pytest.importorskip("resource")
-    process = processes.streamer(
-        *(
-            "run",
-            "demo",
-            "--enhancer",
-            "none",
-            "--publish",
-            endpoint,
-            "--record",
-            tmp_path / "r.mkv",
-        ),
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (3 * 10**6,) * 2),
-    )
-    wait_until(lambda: "recording stopped" in process.log(), 120)
-    assert "disk is full" in process.log()
+def test_no_frame_of_a_live_source_is_dropped_to_compiling(processes, endpoint, clip, tmp_path):
+    upstream = free_endpoint()
+    processes.streamer("run", clip, "--loop", "--enhancer", "none", "--publish", upstream)
+    cold = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+    flags = ("--enhancer", "mabhe", "--frames", 150, "--publish", endpoint)
+    result = run_streamer("run", upstream, *flags, env=cold)
+    assert "compiling" in result.stderr and "150 frames published, 0 dropped" in result.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="others allow no such name")
+def test_a_name_that_is_not_utf_8_fails_in_one_line(endpoint, clip):
+    path = clip.with_name(os.fsdecode(b"caf\xe9.png"))
+    path.write_bytes(cv2.imencode(".png", np.load(clip)[0])[1][:200])
     with streamer.subscribe(endpoint, timeout=60) as frames:
-        assert next(frames).index < next(frames).index
+        result = run_streamer("run", path, "--enhancer", "none", "--publish", endpoint)
+        with pytest.raises(streamer.StreamerError, match=r"failed: .*caf\?\.png"):
+            next(frames)
+    lines = [line for line in result.stderr.splitlines() if not line.startswith("publishing")]
+    assert result.returncode == 1 and len(lines) == 1 and "damaged or cut short" in lines[0]
+
+
+def test_it_works_in_a_process_with_many_files_open(processes, endpoint, clip):
+    crowded = """
+import os, resource
+resource.setrlimit(resource.RLIMIT_NOFILE, (2048, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
+files = [os.open(os.devnull, os.O_RDONLY) for _ in range(1100)]
+from streamer.cli import main
+main()
+"""
+    pytest.importorskip("resource")
+    site = Site()
+    flags = ("--loop", "--enhancer", "none", "--view", "--http", f"127.0.0.1:{site.port}")
+    process = processes.start(
+        sys.executable, "-c", crowded, "run", clip, *flags, "--publish", endpoint
+    )
+    site.wait_for("ok")
     process.terminate()
-    assert process.wait(30) == 1
-    with streamer.open_source(tmp_path / "r.mkv") as recorded:
-        assert len(list(recorded)) > 3
+    assert process.wait(30) == 0
 
 
 def test_changes_take_effect_with_no_frame_lost(processes, endpoint, clip):
@@ -135,7 +153,12 @@ def test_changes_take_effect_with_no_frame_lost(processes, endpoint, clip):
     processes.streamer("run", clip, *flags)
     with streamer.subscribe(endpoint, "all", timeout=120) as frames:
         got = [next(frames)]
-        for bad in ({"enhancer": "tophat:scales=10000"}, {"range": "20:40C"}, {"enhancer": "x"}):
+        for bad in (
+            {"enhancer": "tophat:scales=10000"},
+            {"range": "20:40C"},
+            {"enhancer": "x"},
+            {"loop": 1},
+        ):
             with pytest.raises(streamer.StreamerError):
                 frames.change("clip", **bad)
         frames.change("clip", enhancer="tophat:scales=2", range="29000:30000")
@@ -250,3 +273,11 @@ def test_help_loads_nothing_heavy():
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "enhancers" in result.stdout
     assert not {"numpy", "zmq", "av", "cv2"} & set(result.stderr.split())
+
+
+def test_help_lists_the_flags_by_job_after_examples():
+    shown = run_streamer("run", "--help").stdout
+    groups = dict(re.findall(r"(?m)^(\w[\w ]+):\n((?:  .*\n)+)", shown))
+    assert "--segment" in groups["Recording"] and "--region" in groups["Measuring and alarms"]
+    assert max(len(re.findall(r"(?m)^  --", flags)) for flags in groups.values()) < 20
+    assert shown.index("streamer run camera --view") < shown.index("Options:")

@@ -4,6 +4,7 @@ import importlib.util
 import os
 import signal
 import socket
+import sys
 
 import pytest
 
@@ -42,3 +43,20 @@ def test_while_compare_compiles(processes, tmp_path):
     process.terminate()
     assert process.wait(30) == 1
     assert "interrupted" in process.log() and not (tmp_path / "page.html").exists()
+
+
+@pytest.mark.parametrize("module", ["typer", "streamer.cli.run"])
+def test_while_the_command_is_still_loading(processes, module):
+    program = f"""
+import signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)
+class Interrupter:
+    def find_spec(self, name, *rest):
+        if name == {module!r}:
+            signal.raise_signal(signal.SIGINT)
+sys.meta_path.insert(0, Interrupter())
+from streamer.cli import main
+main()
+"""
+    process = processes.start(sys.executable, "-c", program, "run", "gone.mp4")
+    assert process.wait(60) == 1 and process.log() == "error: interrupted\n"

@@ -122,7 +122,7 @@ def test_an_exit_in_a_callback_reaches_the_caller(live):
 def test_closing_waits_for_a_push_under_way_in_another_thread(monkeypatch):
     done, compiling = [], threading.Event()
     monkeypatch.setattr(
-        "streamer.engine.pipeline.warm_up", lambda *_: compiling.set() or time.sleep(0.3)
+        "streamer.engine.stream._warm_up_stages", lambda *_: compiling.set() or time.sleep(0.3)
     )
     with streamer.Pipeline("none", publish=None, on_frame=done.append) as pipeline:
         threading.Thread(target=pipeline.push, args=[np.zeros((4, 4), np.uint8)]).start()

@@ -19,5 +19,5 @@ def test_no_frame_follows_the_news_that_the_run_has_stopped(tmp_path):
         run.finish()
         released.set()
         wait_until(lambda: "source clip" not in {each.name for each in threading.enumerate()})
-        stream = run.supervisors["clip"].stream
+        stream = run.streams["clip"]
         assert stream.lane.drain(10) and stream.delivered == 0

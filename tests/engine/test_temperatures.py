@@ -1,9 +1,13 @@
 import numpy as np
 import pytest
 
-from streamer.engine.alarms import Alarms
-from streamer.engine.settings import Region
-from streamer.engine.temperatures import frame_temperatures, region_boxes, region_temperatures
+from streamer.engine.settings import PictureSettings, Region
+from streamer.engine.stages.alarms import AlarmStage
+from streamer.engine.stages.temperatures import (
+    frame_temperatures,
+    region_boxes,
+    region_temperatures,
+)
 from streamer.frame import Frame
 from streamer.radiometry import Linear, Planck
 
@@ -31,11 +35,11 @@ def test_they_equal_those_of_the_whole_picture(calibration):
 
 
 def events_of(region, values, shutter=()):
-    alarms, events = Alarms({"r": region}), []
+    alarms, events = AlarmStage(PictureSettings(regions={"r": region}), True), []
     for second, value in enumerate(values):
         metrics = {"r.max_c": value, "r.min_c": value, "r.mean_c": value - 10}
         frame = Frame(metrics=metrics, meta={"stream_time": second, "shutter": second in shutter})
-        events += [(second, event) for event, _ in alarms.check(frame)]
+        events += [(second, event) for event, _ in alarms.finish(frame)]
         assert frame.meta["alarms"] == (["r"] if len(events) % 2 else [])
     return events
 

@@ -5,7 +5,8 @@ from streamer.frame import Frame
 
 
 def test_indices_and_times_go_forward_through_drops_and_loops():
-    timeline, placed = Timeline("s", fps=10), []
+    timeline, placed = Timeline("s"), []
+    timeline.expect(10)
     for index, clock in [(0, 0.0), (1, 0.1), (4, 0.4), (0, 0.0), (1, 0.1), (2, None)]:
         frame = Frame(index=index, meta={"alarms": ["old"], "position": {}})
         timeline.place(frame, clock)

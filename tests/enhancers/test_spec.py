@@ -3,9 +3,11 @@ import json
 import numpy as np
 import pytest
 
+from streamer.cli.enhancers import enhancers
 from streamer.enhancers.spec import apply_chain, describe_methods, format_spec, parse_spec
 from streamer.enhancers.table import METHODS
 from streamer.errors import UsageError
+from tests.enhancers import choosy
 
 
 @pytest.mark.parametrize(
@@ -77,3 +79,14 @@ def test_every_method_describes_itself_with_defaults_that_parse():
         assert all(param["description"] for param in method["params"])
         defaults = {param["name"]: param["default"] for param in method["params"]}
         assert format_spec(parse_spec(method["name"], **defaults)) == method["name"]
+
+
+def test_a_literal_parameter_is_a_choice(monkeypatch, capsys):
+    choosy.install(monkeypatch)
+    chain = parse_spec("turn:way=LEFT,by=4")
+    assert (chain[0].params.way, chain[0].params.by) == ("Left", 4)
+    assert parse_spec(format_spec(chain)) == chain == parse_spec("turn", way="left", by=4.0)
+    with pytest.raises(UsageError, match="way cannot be 'down'; choose from up, left"):
+        parse_spec("turn:way=down")
+    enhancers()
+    assert "up|Left" in capsys.readouterr().out

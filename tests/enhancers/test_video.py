@@ -86,7 +86,7 @@ def test_the_shutter_holds_gain_and_curve(spec):
     first = enhancer.prepare(scene, seconds=0)
     for i in range(1, 20):
         held = enhancer.prepare(blade, seconds=i / 9, shutter=True)
-        assert (held.limits, held.metrics["flicker"]) == (first.limits, 0)
+        assert (held.limits, held.flicker) == (first.limits, 0)
     assert shift(enhancer.prepare(scene, seconds=20 / 9).run()[1], first.run()[1]) < 0.5
 
 
@@ -105,8 +105,8 @@ def test_flicker_is_the_step_that_the_background_takes():
     frames = film([still, still, warm_side(still)], depth=8)
     _, calm, jolted = jobs(frames, "mabhe")
     step = shift(calm.run()[1][:, :256], jolted.run()[1][:, :256])
-    assert calm.metrics["flicker"] < 0.3
-    assert jolted.metrics["flicker"] == pytest.approx(step, rel=0.25)
+    assert calm.flicker < 0.3
+    assert jolted.flicker == pytest.approx(step, rel=0.25)
 
 
 @pytest.mark.parametrize("spec", [*STEADY, "none"])
@@ -145,4 +145,4 @@ def test_any_size_type_content_and_clock(spec):
             for raw in (black, black, ~black, wild, wild, wild % 2, black + 9, black + 9):
                 job = enhancer.prepare(raw, seconds=rng.uniform(-3, 3), shutter=rng.random() < 0.2)
                 assert [(p.shape, p.dtype) for p in job.run()] == [(shape, np.uint8)] * 2
-                assert np.isfinite([*job.limits, job.metrics["flicker"]]).all()
+                assert np.isfinite([*job.limits, job.flicker]).all()

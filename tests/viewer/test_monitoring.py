@@ -3,10 +3,11 @@ from functools import partial
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from streamer.status import SinkHealth
 from streamer.viewer import hub
 from streamer.viewer.subscription import Subscription
 from tests.support import wait_until
-from tests.viewer.rigs import ODD_NAME
+from tests.viewer.rigs import ODD_NAME, TOKEN
 
 
 def scrape(site, stream):
@@ -26,7 +27,7 @@ def test_metrics_are_the_streams_own_and_go_when_it_stalls(serve, make_camera):
     camera = make_camera(ODD_NAME)
     camera.meta = camera.meta | {"regions": {"door": [1, 2, 3, 4], "roof": [0, 0, 9, 9]}}
     camera.metrics = camera.metrics | {"door.max_c": 51.5, "psnr": math.inf, 'a\n"} 1': 2}
-    camera.metrics |= {"x" * 200 + "1": 1, "x" * 200 + "2": 2}
+    camera.metrics |= {"x" * 200 + "1": 1, "x" * 200 + "2": 2, "measured_index": 45}
     camera.status |= {"dropped": 7, "faults": {"torn\n": 3}, "alarms": ["door", "door"]}
     site = serve(camera)
     expected = {
@@ -43,6 +44,7 @@ def test_metrics_are_the_streams_own_and_go_when_it_stalls(serve, make_camera):
         ("alarm", "roof"): 0,
     }
     wait_until(lambda: scrape(site, ODD_NAME).items() >= expected.items())
+    assert ("quality", "measured_index") not in scrape(site, ODD_NAME)
     camera.tell("reconnecting")
     site.wait_for("down")
     found = scrape(site, ODD_NAME)
@@ -57,6 +59,20 @@ def test_health_tells_some_from_all_and_none(serve, make_camera):
         camera.tell("stalled")
         site.wait_for(word)
         assert site.get("/healthz").status == status
+
+
+def test_a_failing_sink_degrades_health_and_only_the_token_shows_why(serve, camera):
+    site = serve(camera, token=TOKEN)
+    camera.status["sinks"] = {"recorder": SinkHealth("failing", "no\nroom", 3)}
+    site.wait_for("degraded")
+    assert site.get("/healthz?verbose").status == 401
+    assert site.get(f"/healthz?verbose&token={TOKEN}").text.splitlines() == [
+        "degraded",
+        "yard: live",
+        "yard: recorder: failing (no room), frames lost: 3",
+    ]
+    camera.status["sinks"] = {"recorder": SinkHealth("waiting")}
+    site.wait_for("ok")
 
 
 def test_a_restarted_publisher_is_picked_up_however_the_last_one_ended(serve, make_camera):

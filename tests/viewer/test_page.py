@@ -12,7 +12,9 @@ from playwright.sync_api import expect
 
 import streamer
 from streamer.palettes import palette
+from streamer.status import SinkHealth
 from streamer.viewer.credit import Credit
+from tests.enhancers import choosy
 from tests.support import free_endpoint, wait_until
 from tests.viewer.rigs import HEIGHT, ODD_NAME, TOKEN, WIDTH, Site, counts, decode
 
@@ -280,3 +282,28 @@ def test_another_site_cannot_watch(serve, camera, open_page, other_site, host, t
     assert page.evaluate(TRY_TO_WATCH, url) == [True] * 3
     page.goto(f"http://{host}:{other_site.port}/")  # the same host, so it sends our cookie
     assert page.evaluate(TRY_TO_WATCH, url) == [False] * 3
+
+
+def test_a_failing_sink_shows_with_its_reason(serve, camera, open_page):
+    camera.status["sinks"] = {"recorder": SinkHealth("waiting", "for an alarm")}
+    page = open_page(serve(camera).url)
+    expect(page.locator("#sinks li")).to_have_text("RecorderWaitingFor an alarm")
+    expect(page.locator("#sink-banner")).to_be_hidden()
+    camera.status["sinks"] = {"recorder": SinkHealth("failing", ODD_NAME, 12)}
+    expect(page.locator("#sink-banner")).to_have_text(
+        f"Recorder of yard: {ODD_NAME} · 12 frames lost"
+    )
+    camera.status["sinks"] = {"recorder": SinkHealth(lost=12)}
+    expect(page.locator("#sink-banner")).to_be_hidden()
+    expect(page.locator("#sinks li")).to_have_text("RecorderOK12 frames lost")
+
+
+def test_a_literal_parameter_is_a_menu(serve, make_camera, open_page, monkeypatch):
+    choosy.install(monkeypatch)
+    camera = make_camera(allow_control=True)
+    camera.status["enhancer"] = "turn:by=4"
+    camera.publisher.change = lambda name, patch: camera.status.update(patch)
+    page = open_page(serve(camera).url)
+    expect(page.locator("#step-0-by")).to_have_value("4")
+    page.select_option("#step-0-way", label="Left")
+    wait_until(lambda: camera.status["enhancer"] == "turn:by=4,way=left")

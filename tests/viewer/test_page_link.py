@@ -101,7 +101,7 @@ def test_the_server_holds_the_control_policy(
     camera, changes = make_camera(allow_control=publisher_allows), []
     camera.publisher.change = lambda *change: changes.append(change)
     error = asyncio.run(change(serve(camera, host=host, token=TOKEN, allow_control=viewer_allows)))
-    assert changes == ([] if refusal else [("yard", "mabhe", None)])
+    assert changes == ([] if refusal else [("yard", {"enhancer": "mabhe"})])
     assert error.endswith(refusal) if refusal else not error
 
 

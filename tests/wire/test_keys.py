@@ -1,12 +1,14 @@
 import stat
+import threading
 
 import pytest
 import zmq
 import zmq.auth
 
 import streamer
+from streamer.engine.settings import SharedSettings
+from streamer.engine.sinks.imagezmq import ImageZmqSink
 from streamer.errors import StreamerError, UsageError
-from streamer.wire.imagezmq_output import ImageZmqOutput
 from streamer.wire.keys import ClientKeys, ServerKeys
 from streamer.wire.publisher import Publisher
 from tests.support import free_endpoint, run_streamer, wait_until
@@ -72,7 +74,8 @@ def test_keys_against_an_open_publisher_are_explained(keys):
 
 def test_the_imagezmq_endpoint_is_guarded_too(publisher, keys):
     endpoint = free_endpoint()
-    output = ImageZmqOutput(endpoint, publisher)
+    output = ImageZmqSink(SharedSettings(imagezmq=endpoint), {})
+    output.open(publisher)
     with zmq.Context() as context:
         hubs = {name: context.socket(zmq.SUB) for name in ("plain", "stranger", "client")}
         for name, hub in hubs.items():
@@ -81,11 +84,11 @@ def test_the_imagezmq_endpoint_is_guarded_too(publisher, keys):
             hub.subscribe(b"")
             hub.connect(endpoint)
         for _ in range(10):
-            wait_until(lambda: output.publish(make_frame(0)) or hubs["client"].poll(20))
+            wait_until(lambda: output.take(make_frame(0)) or hubs["client"].poll(20))
             hubs["client"].recv_multipart()
         assert not hubs["plain"].poll(100) and not hubs["stranger"].poll(100)
         context.destroy(0)
-    output.close()
+    output.close(threading.Event())
 
 
 def test_key_mistakes_are_named(keys):

@@ -23,7 +23,7 @@ def test_it_joins_publishers_and_a_restart_of_it_loses_nothing(processes):
         changes = []
         second.change = lambda *change: changes.append(change)
         frames.change("b", enhancer="he")
-        assert changes == [("b", "he", None)]
+        assert changes == [("b", {"enhancer": "he"})]
         for index in range(300):
             if index == 100:
                 relay.kill()

@@ -236,7 +236,11 @@ def test_control_is_off_unless_allowed_or_local(endpoint):
                         remote.change("cam", enhancer="he")
             with publisher.subscribe_locally(control=True) as local:
                 joined(local).change("cam", enhancer="none")
-    assert changes == [("cam", "none", None), ("cam", None, "1:2"), ("cam", "none", None)]
+    assert changes == [
+        ("cam", {"enhancer": "none"}),
+        ("cam", {"range": "1:2"}),
+        ("cam", {"enhancer": "none"}),
+    ]
 
 
 def test_bind_errors_say_what_to_do(endpoint, tmp_path):

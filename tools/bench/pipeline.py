@@ -14,9 +14,12 @@ import numpy as np
 import streamer
 from tools.bench.common import argument_parser, load_frames, print_table
 from tools.bench.processes import free_port, running
+from tools.environment import ROOT
 from tools.hosts import TwoHosts
+from tools.release import release_folder
 
 ROUNDS = 5
+SIDES = ("ours", "release")
 
 
 def _end(role: str, *arguments: object) -> list[str]:
@@ -33,10 +36,12 @@ def trial(
     busy: float = 0,
 ) -> dict[str, Any]:
     endpoint = f"tcp://127.0.0.1:{free_port()}"
-    with running(_end("send", who, endpoint, str(data or ""), fps, enhancer)):
+    who, folder = ("ours", release_folder()) if who == "release" else (who, ROOT)
+    footage = str(data.resolve()) if data else ""
+    with running(_end("send", who, endpoint, footage, fps, enhancer), cwd=folder):
         mode = "latest" if fps else "all"
         return json.loads(
-            subprocess.check_output(_end("receive", who, endpoint, mode, seconds, busy))
+            subprocess.check_output(_end("receive", who, endpoint, mode, seconds, busy), cwd=folder)
         )
 
 
@@ -58,6 +63,20 @@ def against_the_peer(data: Path | None) -> None:
         ours, peer = (statistics.median(figures[measure, who]) for who in ("ours", "peer"))
         rows.append((measure, ours, peer, ours / peer))
     print_table(("tophat, 16-bit in", "Ours, with metrics", "Peer, without", "Ours / peer"), rows)
+
+
+def against_the_release(data: Path | None) -> None:
+    rows = []
+    for enhancer, (measure, fps) in itertools.product(
+        ("tophat", "auto"), (("median ms to a subscriber at 60 Hz", 60), ("frames a second", 0))
+    ):
+        pairs = []
+        for _ in range(ROUNDS):
+            both = [trial(who, data, fps=fps, seconds=2, enhancer=enhancer) for who in SIDES]
+            pairs.append([float(np.median(r["ages"])) if fps else r["fps"] for r in both])
+        ratio = statistics.median(ours / release for ours, release in pairs)
+        rows.append((f"{enhancer}: {measure}", *np.median(pairs, axis=0).tolist(), ratio))
+    print_table(("16-bit in", "Ours", "The release", "Ours / release"), rows)
 
 
 def methods(data: Path | None) -> None:
@@ -106,7 +125,13 @@ def thin_link(data: Path | None) -> None:
     )
 
 
-PARTS = {"peer": against_the_peer, "methods": methods, "workers": workers, "link": thin_link}
+PARTS = {
+    "peer": against_the_peer,
+    "release": against_the_release,
+    "methods": methods,
+    "workers": workers,
+    "link": thin_link,
+}
 
 
 def main() -> None:

@@ -15,6 +15,7 @@ from streamer.capture.cameras.backend import Buffer, Device, Format, ModeRefused
 from streamer.capture.cameras.profile import Mode
 from streamer.capture.cameras.timing import LONGEST_FREEZE
 from streamer.errors import SourceError
+from streamer.threads import start_thread
 
 _WAITING_FRAMES = 8
 _OPEN_SECONDS = 30.0  # Media Foundation is slow to start
@@ -65,8 +66,7 @@ class OpenCvCapture:
         self._news: queue.Queue[None] = queue.Queue(1)
         self._error: SourceError | None = None
         self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="camera", daemon=True)
-        self._thread.start()
+        self._thread = start_thread("camera", self._run)
         deadline = time.monotonic() + _OPEN_SECONDS
         try:
             while not self._wait(_POLL_SECONDS):

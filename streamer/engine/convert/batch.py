@@ -16,6 +16,7 @@ from streamer.engine.convert.journal import Journal
 from streamer.engine.convert.metrics_file import ROWS_NAME, check_metrics_name, join_rows
 from streamer.engine.convert.plan import Plan
 from streamer.engine.convert.task import Outcome, Recipe, Task, digest
+from streamer.engine.convert.worker import unwritten
 from streamer.errors import StreamerError, UsageError
 
 log = logging.getLogger(__name__)
@@ -144,6 +145,8 @@ class Batch:
             join_rows([self._rows[t] for t in self._plan.tasks if t in self._rows], partial)
             self._journal.note(self._metrics_print, True, [(str(self._metrics), partial)])
             os.replace(partial, self._metrics)
+        except OSError as error:
+            raise unwritten(self._metrics, error) from error
         finally:
             partial.unlink(missing_ok=True)
 

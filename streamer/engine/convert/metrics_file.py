@@ -20,7 +20,7 @@ def check_metrics_name(path: Path) -> None:
 
 
 def row_of(frame: Frame, file: str) -> str:
-    row = {"file": file, "index": frame.index, "seconds": round(frame.meta["stream_time"], 6)}
+    row = {"file": file, "index": frame.index, "seconds": round(frame.footage_time, 6)}
     return json.dumps(row | ({"time_ns": frame.time_ns} if frame.time_ns else {}) | frame.metrics)
 
 

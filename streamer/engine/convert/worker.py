@@ -8,15 +8,15 @@ import threading
 from collections.abc import Callable, Generator
 from pathlib import Path
 
+from streamer import meta
 from streamer.capture import default_name, make_source
 from streamer.engine.convert.metrics_file import ROWS_NAME, row_of
 from streamer.engine.convert.task import Outcome, Recipe, Task, open_inputs
 from streamer.engine.convert.writers import open_writer
-from streamer.engine.pool import Pool
-from streamer.engine.processor import Processor
-from streamer.engine.stream import Stream
+from streamer.engine.engine import Engine
+from streamer.engine.settings import SharedSettings, StreamSettings
 from streamer.engine.timeline import Timeline
-from streamer.errors import SourceError, StreamerError
+from streamer.errors import SourceError, StreamerError, WriteError, write_trouble
 from streamer.frame import Frame
 
 
@@ -31,37 +31,62 @@ def run_task(
     """The outputs go into a new folder in `staging`, so a second attempt never meets the first."""
     if not staging.is_dir():
         raise StreamerError(f"this worker cannot see {staging.parent}; share it under that path")
-    outcome = Outcome(staged=Path(tempfile.mkdtemp(dir=staging)))
+    outcome = Outcome(staged=staging)
+    try:
+        outcome.staged = Path(tempfile.mkdtemp(dir=staging))
+        _convert(task, recipe, outcome, workers, stop or threading.Event(), on_frame)
+    except (WriteError, OSError) as error:
+        if isinstance(error, SourceError):
+            raise
+        raise unwritten(staging.parent / task.outputs[0], error) from error
+    outcome.outputs = sorted(set(os.listdir(outcome.staged)) - {ROWS_NAME})
+    return outcome
+
+
+def unwritten(output: Path, error: WriteError | OSError) -> StreamerError:
+    """Work is staged under a hidden name and removed when it fails, so this names the output."""
+    cause = error.cause if isinstance(error, WriteError) else write_trouble(error)
+    return StreamerError(f"cannot write {output}: {cause} (nothing of it was kept)")
+
+
+def _convert(
+    task: Task,
+    recipe: Recipe,
+    outcome: Outcome,
+    workers: int,
+    stop: threading.Event,
+    on_frame: Callable[[], None] | None,
+) -> None:
+    def store(frame: Frame) -> None:
+        # Timings would make no two outputs alike.
+        frame.metrics = {k: v for k, v in frame.metrics.items() if not k.endswith("_ms")}
+        write(frame)
+        print(row_of(frame, _file_name(task, frame)), file=rows)
+        if on_frame:
+            on_frame()
+
+    name = default_name(os.path.commonpath(task.inputs))
+    shared = SharedSettings(publish=None, workers=workers)
+    settings = {name: StreamSettings(picture=recipe.picture)}
     with (
         open_writer(task, recipe.output, outcome.staged) as write,
         (outcome.staged / ROWS_NAME).open("w", encoding="ascii") as rows,
-        Pool(workers) as pool,
-        contextlib.closing(_frames(task, recipe, outcome)) as frames,
+        Engine(shared, settings, threading.Event(), live=False, on_frame=store) as engine,
+        contextlib.closing(_frames(task, recipe, engine.streams[name].timeline, outcome)) as frames,
     ):
-
-        def deliver(frame: Frame) -> None:
-            # Timings would make no two outputs alike.
-            frame.metrics = {k: v for k, v in frame.metrics.items() if not k.endswith("_ms")}
-            write(frame)
-            print(row_of(frame, _file_name(task, frame)), file=rows)
-            if on_frame:
-                on_frame()
-
-        stream = Stream(pool, Processor(recipe.picture, live=False), [deliver], strict=True)
+        stream = engine.streams[name]
         try:
             for frame in itertools.islice(frames, recipe.output.frames):
-                if stream.error or (stop and stop.is_set()):
+                if stream.error or stop.is_set():
                     break
-                stream.submit(frame, frame.meta["stream_time"], wait=True)
+                stream.push(frame, wait=True)
         finally:
-            stream.lane.drain()
-        if stream.error:
-            raise stream.error
-    if stop and stop.is_set():
+            failure = engine.finish()
+        if failure:
+            raise failure
+    if stop.is_set():
         raise StreamerError("interrupted")
     outcome.frames = stream.delivered
-    outcome.outputs = sorted(set(os.listdir(outcome.staged)) - {ROWS_NAME})
-    return outcome
 
 
 def _file_name(task: Task, frame: Frame) -> str:
@@ -70,10 +95,12 @@ def _file_name(task: Task, frame: Frame) -> str:
     return os.path.basename(task.inputs[0]) if len(task.inputs) == 1 else frame.stream
 
 
-def _frames(task: Task, recipe: Recipe, outcome: Outcome) -> Generator[Frame, None, None]:
-    fps, name = recipe.output.fps, default_name(os.path.commonpath(task.inputs))
+def _frames(
+    task: Task, recipe: Recipe, timeline: Timeline, outcome: Outcome
+) -> Generator[Frame, None, None]:
+    fps = recipe.output.fps
     if task.form == "each":
-        timeline = Timeline(name, fps)
+        timeline.expect(fps)
         for position, file in enumerate(task.inputs):
             try:
                 frame = _only_frame(file, recipe)
@@ -85,10 +112,10 @@ def _frames(task: Task, recipe: Recipe, outcome: Outcome) -> Generator[Frame, No
             yield frame
         return
     source = open_inputs(task.inputs, recipe)
-    timeline = Timeline(name, fps or source.info.fps)
+    timeline.expect(fps or source.info.fps)
     with source:
         for frame in source:
-            timeline.place(frame, None if fps else frame.meta.get("media_time"))
+            timeline.place(frame, None if fps else meta.MEDIA_TIME.get(frame))
             outcome.lost = source.dropped
             yield frame
         outcome.lost = source.dropped

@@ -66,7 +66,7 @@ export class EnhancerForm {
       document.getElementById(focused)?.focus();
     }
     for (const { place, param, inputs } of this.#fields) {
-      const value = String(this.#steps[place].values.get(param.name) ?? param.default);
+      const value = String(this.#steps[place].values.get(param.name) ?? param.default).toLowerCase();
       for (const input of inputs) Object.assign(input, { value, checked: value === "true" });
     }
   }
@@ -94,7 +94,9 @@ export class EnhancerForm {
     const { name, type, minimum: min, maximum: max } = param;
     const id = `step-${place}-${name}`;
     const bounds = { min: min ?? "", max: max ?? "", step: type === "int" ? (param.step ?? 1) : "any" };
-    const inputs = [element("input", type === "bool" ? { id, type: "checkbox" } : { id, type: "number", ...bounds })];
+    const options = param.choices?.map((choice) => element("option", { value: `${choice}`.toLowerCase() }, `${choice}`));
+    const kind = type === "bool" ? { type: "checkbox" } : { type: "number", ...bounds };
+    const inputs = [options ? element("select", { id }, ...options) : element("input", { id, ...kind })];
     if (type !== "bool" && min != null && max != null) {
       const step = type === "int" ? (param.step ?? 1) : 10 ** Math.floor(Math.log10((max - min) / 100));
       const slider = element("input", { type: "range", ...bounds, step, ariaLabel: `${words(name)} slider` });

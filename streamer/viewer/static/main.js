@@ -10,6 +10,7 @@ import { Link } from "./link.js";
 import { recordFigures, showPanel } from "./panel.js";
 import { onPreferences, preferences } from "./preferences.js";
 import { RangeForm } from "./range-form.js";
+import { showFailingSinks } from "./sinks.js";
 import { setUpToolbar, showToolbar } from "./toolbar.js";
 
 let hasToken = false;
@@ -65,6 +66,7 @@ function draw() {
   if (document.title !== `${mood}Thermal Streamer`) document.title = `${mood}Thermal Streamer`;
   setText($("#summary"), tiles.length > 1 ? `${live} of ${tiles.length} streams live` : "");
   showProblems(isUp);
+  showFailingSinks(tiles);
 
   $("#panel").hidden = !selected || !preferences.details;
   if ($("#panel").hidden || document.hidden) return;

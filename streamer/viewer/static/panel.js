@@ -3,6 +3,7 @@
 import { $, element, setText, showEach, showPairs } from "./dom.js";
 import { degrees, figure, fixed, temperature, words } from "./format.js";
 import { drawHistogram, showPlots } from "./plots.js";
+import { showSinks } from "./sinks.js";
 
 const STATISTICS = ["min", "mean", "max"];
 const ACRONYMS = /^(sd|psnr|ambe|ssim|pl|eme|bdim)$/;
@@ -34,6 +35,7 @@ export function showPanel(tile, detail, hasToken) {
   showPairs($("#position dl"), known.map(([key, label, text]) => [label, text(detail.position[key])]));
   showHistograms(detail);
   showFigures(tile);
+  showSinks(tile.stream.sinks);
   const faults = [...(detail?.faults ?? []), ["malformed messages", tile.subscription.malformed]];
   showPairs($("#faults"), faults.filter(([, count]) => count).map(([name, count]) => [words(name), `${count}`]));
   const token = hasToken ? "&token=TOKEN" : "";

@@ -6,9 +6,46 @@ from collections.abc import Mapping, Sequence
 import cv2
 import numpy as np
 
+from streamer import meta
 from streamer.engine.settings import Region
+from streamer.engine.stages.stage import Job, Stage, Work
 from streamer.frame import Image
 from streamer.radiometry import Calibration, Linear, celsius_table
+
+
+class TemperatureStage(Stage):
+    """The stage that measures a calibrated frame and its regions."""
+
+    metrics = (
+        *("min_c", "max_c", "mean_c", "centre_c", "hot_x", "hot_y", "cold_x", "cold_y"),
+        *("*.min_c", "*.max_c", "*.mean_c"),
+    )
+    meta = (meta.REGIONS,)
+
+    def prepare(self, work: Work) -> Job | None:
+        raw, calibration = work.raw, work.frame.calibration
+        boxes = self._place_regions(work) if self.settings.regions else {}
+        if calibration is None:
+            return None
+        return lambda: (
+            frame_temperatures(raw, calibration) | region_temperatures(raw, calibration, boxes)
+        )
+
+    def _place_regions(self, work: Work) -> dict[str, list[int]]:
+        boxes = region_boxes(self.settings.regions, work.raw.shape)
+        meta.REGIONS.set(work.frame, boxes)
+        if work.frame.calibration is None:
+            self.report_mismatch(
+                work,
+                "regions need temperatures, and the source has no calibration; "
+                "give --scale and --offset",
+            )
+        for name in self.settings.regions.keys() - boxes.keys():
+            height, width = work.raw.shape
+            self.report_mismatch(
+                work, f"the region {name!r} lies outside the {width}×{height} frame"
+            )
+        return boxes
 
 
 def frame_temperatures(raw: Image, calibration: Calibration) -> dict[str, float]:

@@ -1,0 +1,71 @@
+"""Turns what a user pushes into a frame like any source's."""
+
+import logging
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from streamer import meta
+from streamer.capture.options import SourceOptions
+from streamer.capture.source import Source
+from streamer.frame import Frame, as_image
+from streamer.wire.messages import check_meta
+
+log = logging.getLogger(__name__)
+
+_OLDEST_LIVE_SECONDS = 60  # a frame that was captured longer ago is footage
+
+
+class PushedFrames(Source):
+    """The source of a `Pipeline`. It reads nothing, but turns and calibrates as any source does."""
+
+    recorded = True
+
+    def __init__(self, name: str, options: SourceOptions, live: bool) -> None:
+        super().__init__(name, options)
+        self._is_footage = not live
+        self._clashes: set[str] = set()
+
+    def read(self) -> Iterator[Frame]:
+        return iter(())
+
+    def take(self, given: Frame, time_ns: int | None, extra: dict[str, Any], copy: bool) -> Frame:
+        frame = Frame(
+            index=given.index,
+            time_ns=int(time_ns or given.time_ns),
+            raw=np.array(as_image(given.raw, "a frame"), copy=copy or None),
+            meta={**given.meta, **extra},
+            calibration=given.calibration,
+        )
+        if frame.meta:
+            check_meta(frame.meta)
+            self._settle_clashes(frame, extra)
+        return self.adjust(frame)
+
+    def stamp(self, frame: Frame) -> None:
+        """Latency counts from capture, but for footage from now."""
+        now = time.time_ns()
+        is_old = abs(now - frame.time_ns) > _OLDEST_LIVE_SECONDS * 10**9
+        if not frame.time_ns:
+            frame.time_ns = now
+            meta.PLAYED_NS.remove(frame)
+        elif self._is_footage or is_old or meta.MEDIA_TIME.get(frame) is not None:
+            meta.PLAYED_NS.set(frame, now)
+
+    def _settle_clashes(self, frame: Frame, extra: dict[str, Any]) -> None:
+        """A key of ours is the user's own if it has another type, or if only we can know it."""
+        fates = {}
+        for key in (*meta.DERIVED, *meta.FROM_SOURCE):
+            if frame.meta.get(key.name) is None:
+                continue
+            is_foreign = key.get(frame) is None
+            if key in (*meta.DERIVED, meta.PLAYED_NS) and (is_foreign or key.name in extra):
+                frame.meta.setdefault(f"user_{key.name}", frame.meta.pop(key.name))
+                fates[key.name] = f"is kept as 'user_{key.name}'"
+            elif is_foreign:
+                fates[key.name] = "is passed on but not acted on, as its type is not ours"
+        if fresh := [f"{name!r} {fates[name]}" for name in fates if name not in self._clashes]:
+            self._clashes.update(fates)
+            log.warning("%s: some keys of meta are also ours: %s", self.label, "; ".join(fresh))

@@ -1,0 +1,45 @@
+"""What a sink is."""
+
+import threading
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from streamer.engine.settings import SharedSettings, StreamSettings
+from streamer.frame import Frame
+from streamer.status import EventKind, SinkHealth, StreamState
+
+if TYPE_CHECKING:
+    from streamer.wire.publisher import Publisher
+
+
+class Sink:
+    """One place that the frames and events of an engine's streams go.
+
+    The constructor checks the settings and starts nothing. `take` and `announce` run on a worker,
+    in each stream's order, so they must be quick; a slow sink subscribes to the publisher instead.
+    """
+
+    def __init__(self, shared: SharedSettings, streams: Mapping[str, StreamSettings]) -> None:
+        pass
+
+    def open(self, publisher: "Publisher") -> None:
+        pass
+
+    def take(self, frame: Frame) -> None:
+        """The frame is shared with the other sinks, and must not be changed."""
+
+    def announce(self, frame: Frame, event: EventKind, details: dict[str, Any]) -> None:
+        """Take an event, just before the frame at which it happened."""
+
+    def note_state(self, stream: str, state: StreamState, detail: str) -> None:
+        pass
+
+    def wait_for_room(self, stream: str, stop: threading.Event) -> None:
+        """Hold back a source that can wait."""
+
+    def health(self, stream: str) -> SinkHealth | None:
+        """None for a stream that it does not serve. Any thread calls this, and it never waits."""
+        return SinkHealth()
+
+    def close(self, stop: threading.Event) -> None:
+        """Finish the work; once `stop` is set, hurry. Raises if it ends in failure."""

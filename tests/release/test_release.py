@@ -1,0 +1,184 @@
+"""What worked with the last release still works: each test runs that release beside this tree."""
+
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+import streamer
+from tests.support import free_endpoint, missing, run_streamer, wait_until
+from tests.viewer.rigs import Site
+from tools.release import COMMIT, release_environment, release_folder
+
+pytestmark = pytest.mark.xdist_group("release")  # so that its kernels are compiled once
+
+WATCHED = ("--scale", 0.01, "--offset", -273.15, "--region", "pan:x=4,y=4,width=5,above=60")
+
+SUBSCRIBE = """
+import sys, streamer
+with streamer.subscribe(sys.argv[1], "all", raw=True, timeout=120) as frames:
+    print("ready", flush=True)
+    got = [
+        (f.index, int(f.raw.sum()), round(float(f.celsius().max())), f.meta["alarms"])
+        for f in frames
+    ]
+    (status,) = frames.statuses().values()
+    print([got, [(e.event, e.index) for e in frames.events], status.state, frames.malformed])
+"""
+
+FLAGS = """
+import json, typer
+try:
+    from streamer.cli.app import _build_app
+except ImportError:
+    from streamer.cli import _build_app
+print(json.dumps([
+    [name, flag, getattr(param, "is_flag", False), param.multiple, param.required]
+    for name, command in typer.main.get_command(_build_app("")).commands.items()
+    for param in command.params
+    for flag in param.opts + param.secondary_opts
+]))
+"""
+
+CALLS = """
+import hashlib, json, sys, numpy, streamer
+digest = lambda array: hashlib.sha256(array.tobytes()).hexdigest()
+with streamer.open_source("clip.npy", timeout=5, rotate=180, scale=0.01, offset=-273.15) as source:
+    frames = list(source)
+found = [source.dropped, [digest(frame.celsius()) for frame in frames]]
+for enhancer in ("auto", "mabhe:smooth=0.5", lambda picture: 255 - picture):
+    done = []
+    with streamer.Pipeline(
+        enhancer, publish=None, on_frame=done.append, name="a", live=False, workers=2, range=None,
+        scale=None, offset=None, key=None, allow=(), insecure=False,
+    ) as pipeline:
+        for frame in frames:
+            pipeline.push(frame, time_ns=None, meta={"mine": 1}, copy=False)
+    found += [pipeline.dropped] + [
+        [f.stream, f.index, digest(f.image), f.meta, list(f.metrics)]
+        + [value for name, value in f.metrics.items() if not name.endswith("_ms")]
+        for f in done
+    ]
+still = streamer.enhance(done[0].image, "mabhe")
+found += [digest(still), streamer.measure(done[0].image, still), streamer.__all__]
+found += [repr(streamer.Frame(stream="s", index=1, time_ns=2, raw=None, metrics={}, meta={}))]
+print(json.dumps([streamer.__file__, found]))
+"""
+
+
+@pytest.fixture(scope="module")
+def old():
+    try:
+        return release_environment()
+    except (OSError, subprocess.CalledProcessError):
+        missing(f"git, and commit {COMMIT} in this checkout's history")
+
+
+@pytest.fixture
+def clip(tmp_path):
+    """Twenty frames of a drifting slope near 20 °C, with a hot spot in frames 8 to 11."""
+    frames = np.random.default_rng(0).integers(29300, 29330, (20, 48, 64), np.uint16)
+    frames += (np.arange(64) * np.arange(1, 21)[:, None, None] // 4).astype(np.uint16)
+    frames[8:12, 5, 6] = 37315
+    np.save(tmp_path / "clip.npy", frames)
+    return tmp_path / "clip.npy"
+
+
+def output_of(program, env, cwd=None):
+    command = [sys.executable, "-c", program]
+    return json.loads(subprocess.check_output(command, env=env, cwd=cwd, timeout=200))
+
+
+def test_python_calls_give_the_same_pictures_and_metrics(old, clip):
+    (theirs, expected), (ours, found) = (output_of(CALLS, e, clip.parent) for e in (old, None))
+    assert COMMIT in theirs and COMMIT not in ours
+    assert found == expected
+
+
+def test_every_flag_is_still_taken_in_the_same_form(old):
+    theirs, ours = output_of(FLAGS, old), output_of(FLAGS, None)
+    assert len(theirs) > 100 and [flag for flag in theirs if flag not in ours] == []
+
+
+@pytest.mark.parametrize("publisher_is_old", [True, False])
+def test_either_side_of_the_wire_may_be_the_release(old, processes, clip, publisher_is_old):
+    sending, receiving = (old, None) if publisher_is_old else (None, old)
+    endpoint, raw = free_endpoint(), np.load(clip)
+    subscriber = processes.start(sys.executable, "-c", SUBSCRIBE, endpoint, env=receiving)
+    wait_until(lambda: "ready" in subscriber.log())
+    flags = ("--enhancer", "none", "--publish", endpoint, "--fps", 0, *WATCHED)
+    assert (
+        run_streamer(
+            "run", clip, *flags, "--record", clip.with_suffix(".mkv"), env=sending
+        ).returncode
+        == 0
+    )
+    assert subscriber.wait(60) == 0
+    frames = [
+        (i, int(raw[i].sum()), round(raw[i].max() / 100 - 273.15), ["pan"] * (8 <= i < 12))
+        for i in range(20)
+    ]
+    events = [("alarm", 8), ("alarm_cleared", 12)]
+    assert subscriber.log().splitlines()[-1] == str([frames, events, "ended", 0])
+
+
+def test_its_recordings_open_whole(old, clip):
+    for name, *flags in [("counts.mkv",), ("picture.mkv", "--no-raw", "--palette", "iron")]:
+        path = clip.with_name(name)
+        flags = ("--enhancer", "none", *WATCHED, *flags)
+        assert run_streamer("enhance", clip, "-o", path, *flags, env=old).returncode == 0
+        with streamer.open_source(path) as source:
+            frames = list(source)
+        assert [f.index for f in frames if f.meta["alarms"]] == [8, 9, 10, 11]
+        assert len(frames) == 20 and frames[9].metrics["pan.max_c"] == 100
+    with streamer.open_source(clip.with_name("counts.mkv")) as source:
+        assert np.array_equal([frame.raw for frame in source], np.load(clip))
+
+
+def test_its_pipeline_files_give_the_same_settings(old, tmp_path):
+    program = f"""
+import glob, msgspec, os
+os.environ["YARD_PASSWORD"] = "secret"
+from streamer.engine.pipeline_file import load_run
+files = sorted(glob.glob({str(release_folder() / "pipelines" / "*.toml")!r}))
+print(msgspec.json.encode([load_run(file, {{}}) for file in files]).decode())
+"""
+
+    def holds(ours, theirs):
+        if isinstance(theirs, dict):
+            return all(holds(ours[key], value) for key, value in theirs.items())
+        if isinstance(theirs, list):
+            return all(holds(*pair) for pair in zip(ours, theirs, strict=True))
+        return ours == theirs
+
+    theirs = output_of(program, old)
+    assert len(theirs) == 4 and holds(output_of(program, None), theirs)
+
+
+def test_its_routes_answer_alike_and_its_page_steers_our_publisher(old, processes, clip):
+    endpoint, sites = free_endpoint(), (Site(), Site())
+    flags = ("--enhancer", "none", "--loop", "--allow-control", *WATCHED)
+    processes.streamer("run", clip, "--publish", endpoint, *flags)
+    answers = []
+    for site, env in zip(sites, (old, os.environ), strict=True):
+        processes.streamer("view", endpoint, "--http", f"127.0.0.1:{site.port}", env=env)
+        site.wait_for("ok")
+        routes = ("/", "/snapshot.jpg", "/snapshot.png?stream=clip&palette=iron", "/metrics")
+        got = [site.get(route) for route in routes] + [site.get("/stream.mjpg", method="HEAD")]
+        answers.append({(n, a.status, a.headers["Content-Type"]) for n, a in enumerate(got)})
+        for family in text_string_to_metric_families(got[3].text):
+            answers[-1] |= {(sample.name, *sorted(sample.labels)) for sample in family.samples}
+    assert answers[0] <= answers[1] and len(answers[0]) > 15
+
+    steer = f"""
+import streamer
+with streamer.subscribe({endpoint!r}, timeout=60) as frames:
+    next(frames)
+    frames.change("clip", range="20:40C")
+    print(next(f.meta["range"] for f in frames if round(f.meta["range"][1]) == 31315))
+"""
+    assert output_of(steer, old) == pytest.approx([29315, 31315])
