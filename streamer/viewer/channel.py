@@ -7,12 +7,11 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from streamer import meta
+from streamer import meta, readout
+from streamer.colour_scale import measured_scale
 from streamer.frame import Frame
 from streamer.redaction import redact
 from streamer.status import FINAL, LOST, SinkHealth
-from streamer.viewer import readout
-from streamer.viewer.scale import measured_scale
 from streamer.viewer.subscription import Subscription
 from streamer.wire.messages import Status
 

@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import AsyncIterator, Callable, Sequence
 from typing import Any
 
-from streamer.viewer import readout
+from streamer import readout
 from streamer.viewer.channel import Channel
 from streamer.viewer.subscription import MAX_STREAMS, Subscription
 from streamer.wire.messages import Status

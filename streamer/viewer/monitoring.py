@@ -8,7 +8,7 @@ from prometheus_client import CollectorRegistry, Metric, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from streamer.viewer import readout
+from streamer import readout
 from streamer.viewer.channel import FLOWING, Channel
 from streamer.viewer.hub import Hub
 

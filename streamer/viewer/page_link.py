@@ -14,9 +14,10 @@ import msgspec
 from aiohttp import WSCloseCode, WSMsgType, web
 from msgspec import Meta
 
+from streamer import readout
 from streamer.errors import StreamerError
 from streamer.redaction import redact
-from streamer.viewer import pictures, readout, reports
+from streamer.viewer import pictures, reports
 from streamer.viewer.channel import CachedFrame, Channel
 from streamer.viewer.credit import Credit
 from streamer.viewer.hub import Hub

@@ -3,9 +3,9 @@
 import cv2
 import numpy as np
 
+from streamer import readout
 from streamer.frame import Frame, Image
 from streamer.palettes import palette
-from streamer.viewer import readout
 
 _PAGE_SIDE = 2048  # more than a screen shows
 _JPEG_QUALITY = 90

@@ -4,11 +4,11 @@ from typing import Any
 
 from msgspec.structs import asdict
 
-from streamer import meta
+from streamer import colour_scale, meta, readout
 from streamer.frame import Frame
 from streamer.redaction import redact
-from streamer.viewer import readout, scale
 from streamer.viewer.channel import CachedFrame, Channel
+from streamer.viewer.histograms import histograms
 from streamer.viewer.hub import Hub
 from streamer.viewer.subscription import Subscription
 
@@ -77,7 +77,7 @@ async def describe_in_detail(channel: Channel) -> dict[str, Any] | None:
         "position": readout.position(frame),
         "limits": limits and {"counts": limits, "celsius": readout.celsius(frame, limits)},
         "faults": [[readout.text(name, 100), n] for name, n in faults[: readout.MAX_METRICS]],
-        "histograms": await cached.make(scale.histograms),
+        "histograms": await cached.make(histograms),
     }
 
 
@@ -92,7 +92,7 @@ async def describe_frame(channel: Channel, cached: CachedFrame) -> dict[str, Any
         "spots": readout.spots(frame),
         "regions": readout.regions(frame),
         "plain": plain,
-        "gain_scale": scale.gain_scale(frame),
+        "gain_scale": colour_scale.gain_scale(frame),
         "measured_scale": None if plain else await channel.measured_scale(cached),
     }
 

@@ -4,10 +4,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamer import colour_scale, readout
 from streamer.enhancers.gain import Stretch
 from streamer.frame import Frame
 from streamer.radiometry import Linear, Planck
-from streamer.viewer import pictures, readout, scale
+from streamer.viewer import pictures
+from streamer.viewer.histograms import histograms
 from tests.viewer.rigs import CALIBRATION, HIGH, LOW, counts, decode
 
 PLANCK = Planck(r1=17096.453, r2=0.046642166, b=1428, f=1, o=-342)
@@ -26,7 +28,7 @@ def test_before_is_the_engines_gain():
 
 
 def test_the_gains_scale_follows_the_sensors_curve():
-    ticks = scale.gain_scale(frame_of(None, None, PLANCK, map(PLANCK.to_counts, (0, 200))))
+    ticks = colour_scale.gain_scale(frame_of(None, None, PLANCK, map(PLANCK.to_counts, (0, 200))))
     assert (ticks[0], ticks[-1]) == pytest.approx((0, 200))
     assert PLANCK.to_counts(ticks[2]) == pytest.approx(
         np.interp(128, (0, 255), (PLANCK.to_counts(0), PLANCK.to_counts(200)))
@@ -37,12 +39,12 @@ def test_the_gains_scale_follows_the_sensors_curve():
 def test_one_colour_at_two_temperatures_gets_a_span_over_both():
     raw = np.full((100, 100), LOW, np.uint16)
     raw[50:] = HIGH
-    spans = scale.measured_scale(frame_of(raw, np.full(raw.shape, 128, np.uint8)))
+    spans = colour_scale.measured_scale(frame_of(raw, np.full(raw.shape, 128, np.uint8)))
     assert spans == [None, None, pytest.approx([20, 40]), None, None]
 
 
 def test_histograms_hold_every_pixel_and_span_the_range():
-    found = scale.histograms(frame_of(counts(), np.full(counts().shape, 130, np.uint8)))
+    found = histograms(frame_of(counts(), np.full(counts().shape, 130, np.uint8)))
     assert found["picture"][130 // 4] == sum(found["scene"]["bins"]) == counts().size
     first, end = found["scene"]["counts"]
     assert first < LOW < HIGH < end
@@ -85,7 +87,7 @@ def test_whatever_a_peer_says_can_be_described(meta, metrics, calibration):
         raw=raw, image=raw.astype(np.uint8), meta=meta, metrics=metrics, calibration=calibration
     )
     readers = (readout.limits, readout.spots, readout.regions, readout.position, readout.quality)
-    readers += (scale.gain_scale, scale.measured_scale, scale.histograms)
+    readers += (colour_scale.gain_scale, colour_scale.measured_scale, histograms)
     told = [readout.reading(frame, 3, 4), *(read(frame) for read in readers)]
     # Equal only if nothing was infinite or NaN, which JSON turns into null.
     assert repr(msgspec.json.decode(msgspec.json.encode(told))) == repr(told).translate(
