@@ -12,7 +12,9 @@ OVER: tuple[StreamState, ...] = ("ended", "failed")  # a stopped publisher may y
 FINAL: tuple[StreamState, ...] = (*OVER, "stopped")
 LOST = "lost"  # a subscriber's own word for a publisher that has gone silent
 
-EventKind: TypeAlias = Literal["alarm", "alarm_cleared"]
+EventKind: TypeAlias = Literal[
+    "alarm", "alarm_cleared", "source_lost", "source_back", "sink_failed", "sink_recovered"
+]
 
 
 class SinkHealth(msgspec.Struct, frozen=True):

@@ -14,12 +14,14 @@ from streamer.engine.stream import Stream
 from streamer.errors import StreamerError
 from streamer.frame import Frame
 from streamer.recording.options import RecordOptions
-from streamer.threads import supervised
+from streamer.threads import start_thread, supervised
 from streamer.wire.endpoints import parse_endpoint
 from streamer.wire.keys import ServerKeys, check_exposure
 from streamer.wire.publisher import Publisher
 
 log = logging.getLogger(__name__)
+
+_WATCH_SECONDS = 0.25
 
 
 class Engine:
@@ -73,6 +75,7 @@ class Engine:
                 for sink in self._sinks.values():
                     sink.open(self.publisher)
                     self._open_sinks.callback(sink.close, self.stop)
+                start_thread("watchdog", self._watch)
             self._exits = exits.pop_all()
         return self
 
@@ -117,6 +120,11 @@ class Engine:
             describe=lambda name: self.streams[name].describe(),
             change=lambda name, patch: self.streams[name].change(patch),
         )
+
+    def _watch(self) -> None:
+        while not self.stop.wait(_WATCH_SECONDS):
+            for stream in self.streams.values():
+                stream.watch()
 
     def _abandon_sinks(self) -> None:
         """Close those that `finish` did not get to, as an error is on its way."""

@@ -21,6 +21,7 @@ from streamer.engine.stages import analyses
 from streamer.engine.stages.picture import PictureStage, kernels_for
 from streamer.engine.stages.stage import Work
 from streamer.engine.timeline import Timeline
+from streamer.engine.watchdog import Watchdog
 from streamer.errors import StreamerError
 from streamer.frame import Frame
 from streamer.redaction import safe_reason
@@ -50,6 +51,7 @@ class Stream:
         self.delivered = 0
         self.latency_ms = 0.0
         self._stages = [self.picture, *analyses(settings, live)]
+        self._watchdog = Watchdog()
         self._live = live
         self._dtype: str | None = None
         self._warm: set[tuple[Any, ...]] = set()
@@ -104,7 +106,16 @@ class Stream:
         with self._reporting:
             if self.state not in FINAL:
                 self.state = "starting" if state == "live" and not self._has_begun else state
-                self._outlets.note_state(self.state, safe_reason(detail) if detail else "")
+                detail = safe_reason(detail) if detail else ""
+                self._outlets.announce(self._watchdog.note_state(state, detail, time.monotonic()))
+                self._outlets.note_state(self.state, detail)
+
+    def watch(self) -> None:
+        """Announce a source that does not come, and sinks that have failed or recovered."""
+        with self._reporting:
+            if self.state not in FINAL:
+                health = self._outlets.health()
+                self._outlets.announce(self._watchdog.look(health, time.monotonic()))
 
     def abort(self, error: BaseException) -> None:
         self.error = self.error or error
@@ -134,6 +145,9 @@ class Stream:
                 self.lane.drain(0.2)
                 for stage in self._stages:
                     stage.close()
+                self.watch()
+                if self.error:  # a thread's death sets `stop` too, and is no orderly stop
+                    self.abort(self.error)
                 self.report(state)
 
     @property

@@ -1,6 +1,7 @@
 """Hands one stream's frames to the sinks, so that each fails alone."""
 
 import threading
+import time
 from collections import Counter
 from collections.abc import Callable, Mapping
 
@@ -25,8 +26,10 @@ class Outlets:
         self._on_loss = on_loss
         self._reasons: dict[str, str] = {}  # of the sinks that raised at the last frame
         self._lost: Counter[str] = Counter()
+        self._last_index = 0
 
     def send(self, frame: Frame, events: Events) -> None:
+        self._last_index = frame.index
         for name, sink in self._sinks.items():
             try:
                 for event, details in events:
@@ -37,6 +40,16 @@ class Outlets:
                 self._lost[name] += 1
                 self._reasons[name] = safe_reason(error)
                 self._on_loss(frame, error, f"an error in {name}", self._lost[name])
+
+    def announce(self, events: Events) -> None:
+        """Pass on events that happened at no frame."""
+        for event, details in events:
+            stand_in = Frame(stream=self._stream, index=self._last_index, time_ns=time.time_ns())
+            for name, sink in self._sinks.items():
+                try:
+                    sink.announce(stand_in, event, details)
+                except Exception as error:
+                    self._reasons[name] = safe_reason(error)
 
     def note_state(self, state: StreamState, detail: str) -> None:
         for sink in self._sinks.values():

@@ -29,7 +29,11 @@ class Sink:
         """The frame is shared with the other sinks, and must not be changed."""
 
     def announce(self, frame: Frame, event: EventKind, details: dict[str, Any]) -> None:
-        """Take an event, just before the frame at which it happened."""
+        """Take an event, just before the frame at which it happened.
+
+        An event of a source or a sink comes from any thread. Its frame has no pixels, and only
+        holds the stream's name, the last index and the time.
+        """
 
     def note_state(self, stream: str, state: StreamState, detail: str) -> None:
         pass

@@ -1,0 +1,62 @@
+import threading
+
+import streamer
+from streamer.engine import watchdog
+from streamer.engine.run import Run
+from streamer.engine.settings import SharedSettings, stream_settings
+from streamer.engine.watchdog import Watchdog
+from streamer.status import SinkHealth
+from tests.support import free_endpoint, wait_until
+
+
+def test_a_source_is_lost_once_and_back_once():
+    dog = Watchdog()
+    states = ["connecting", "live", "stalled", "reconnecting", "live", "live", "ended"]
+    told = [list(dog.note_state(state, f"why {n}", n)) for n, state in enumerate(states)]
+    lost, back = ([(kind, {"reason": "why 2"})] for kind in ("source_lost", "source_back"))
+    assert told == [[], [], lost, [], back, [], []]
+
+
+def test_a_source_that_never_comes_is_lost_after_a_while():
+    for detail, seconds in (("no camera", 2), ("", 10)):
+        dog = Watchdog()
+        dog.note_state("connecting", "", 0)
+        dog.note_state("connecting", detail, 1)
+        assert [now for now in range(20) if dog.look({}, now)] == [seconds]
+
+
+def test_a_sink_that_fails_on_and_off_has_not_recovered():
+    dog, told = Watchdog(), []
+    for step, state in enumerate(["ok", "failing", "ok", "failing", "ok", "ok", "ok"]):
+        health = SinkHealth(state, "full" * (state == "failing"), step)
+        told += dog.look({"recorder": health}, step / 2)
+    assert told == [
+        ("sink_failed", {"sink": "recorder", "reason": "full", "lost": 1}),
+        ("sink_recovered", {"sink": "recorder", "reason": "full", "lost": 5}),
+    ]
+
+
+def test_subscribers_hear_of_an_absent_source_and_of_a_failing_recorder(tmp_path, monkeypatch):
+    monkeypatch.setattr(watchdog, "WELL_SECONDS", 0)
+    camera, endpoint, out = free_endpoint(), free_endpoint(), tmp_path / "out"
+    out.mkdir()
+    given = {"source": camera, "name": "gate", "enhancer": "none", "record": out / "a.mkv"}
+    with (
+        streamer.subscribe(endpoint, timeout=None) as frames,
+        Run(SharedSettings(publish=endpoint), [stream_settings(given)], threading.Event()) as run,
+    ):
+        wait_until(frames.statuses)
+        run.start()
+        wait_until(lambda: frames.events)
+        out.rename(tmp_path / "away")
+        out.touch()
+        with streamer.Pipeline("none", publish=camera) as pipeline:
+            picture = next(iter(streamer.open_source("demo"))).raw[:32, :32]
+            wait_until(lambda: pipeline.push(picture) or len(frames.events) == 3)
+            out.unlink()
+            out.mkdir()
+            wait_until(lambda: pipeline.push(picture) or len(frames.events) == 4)
+        assert run.wait(30) and run.finish() is None
+    kinds = [event.event for event in frames.events]
+    assert kinds == ["source_lost", "source_back", "sink_failed", "sink_recovered"]
+    assert frames.events[3].details["sink"] == "recorder" and frames.events[3].details["lost"]
