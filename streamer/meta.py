@@ -1,7 +1,7 @@
 """The keys of `frame.meta` that are ours, each with its type. Any other key is the user's."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, Generic, TypeVar
+from typing import Annotated, Any, Generic, Literal, TypeVar
 
 import msgspec
 import numpy as np
@@ -50,7 +50,17 @@ PLAYED_NS: Key[int] = Key("played_ns", int)
 SHUTTER: Key[bool] = Key("shutter", bool | Annotated[int, Meta(ge=0, le=1)])
 TELEMETRY: Key[dict[str, Any]] = Key("telemetry", dict[str, Any])
 POSITION: Key[dict[str, Any]] = Key("position", dict[str, Any])
-FROM_SOURCE: tuple[Key[Any], ...] = (MEDIA_TIME, PLAYED_NS, SHUTTER, TELEMETRY, POSITION)
+RAW_TOLERANCE: Key[dict[str, float]] = Key(
+    "raw_tolerance", dict[Literal["counts", "celsius"], Annotated[float, Meta(gt=0, le=1e6)]]
+)
+FROM_SOURCE: tuple[Key[Any], ...] = (
+    MEDIA_TIME,
+    PLAYED_NS,
+    SHUTTER,
+    TELEMETRY,
+    POSITION,
+    RAW_TOLERANCE,
+)
 
 STREAM_TIME: Key[float] = Key("stream_time", _Seconds)
 ENHANCER: Key[str] = Key("enhancer", str)

@@ -57,7 +57,7 @@ class RecordingSource(Source):
             self._width, self._height = map(int, size.groups())
             if problem := size_problem(self._width, self._height):
                 raise self._unreadable(problem)
-            self._has_counts = codecs[1:2] == ["ffv1"]
+            self._has_counts = codecs[1:2] in (["ffv1"], ["ffvhuff"])
             self._counts_were_removed = not self._has_counts and tags.get(notes.COUNTS_TAG) != "0"
             self._stream = tags.get(notes.STREAM_TAG, "")
             self._palette = tags.get(notes.PALETTE_TAG, "white-hot")

@@ -4,7 +4,7 @@ import statistics
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 from streamer.recording.continuity import DEFAULT_INTERVAL
 from streamer.recording.encoder import Sample, Tracks
@@ -17,6 +17,15 @@ class Chunk:
     data: bytes = b""
     frames: int = 0
     patches: Sequence[tuple[int, bytes]] = ()  # positions to overwrite once the data is there
+    time: int = 0  # the time stamp of a lone frame
+
+
+class Written(NamedTuple):
+    """A sample, and where it is in its file."""
+
+    sample: Sample
+    position: int
+    time: int
 
 
 class Container(Protocol):

@@ -7,6 +7,7 @@ from streamer.frame import Frame
 
 DEFAULT_INTERVAL = 1 / 30
 MAX_PAUSE_SECONDS = 3600
+EARLY = 1e-6  # rounding must not push a frame that is on a boundary to the wrong side
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,38 +2,24 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from fractions import Fraction
 
 import av
 import cv2
 import numpy as np
-from av.codec.context import Flags
 from av.video.frame import PictureType
 from numpy.typing import NDArray
 
+from streamer import meta
 from streamer.errors import StreamerError, UsageError
 from streamer.frame import Frame, Image
 from streamer.palettes import palette
 from streamer.recording import notes
+from streamer.recording.codecs import open_counts_codec, open_picture_codec
 from streamer.recording.continuity import Place
-from streamer.recording.options import RecordOptions
+from streamer.recording.options import RecordOptions, Tolerance, parse_tolerance
+from streamer.recording.tolerance import Rounder
 
 KEY_INTERVAL_SECONDS = 1.0
-
-# Thread counts are fixed, and x264 is told to ignore the CPU, so that the bytes never vary.
-_H264 = {
-    "preset": "superfast",
-    "tune": "zerolatency",
-    "crf": "20",
-    "forced-idr": "1",
-    "x264-params": "annexb=0:cpu-independent=1:keyint=infinite:scenecut=0:sliced-threads=0"
-    ":cabac=0:aq-mode=0:partitions=none:weightp=0"  # a third quicker, at the same PSNR
-    ":colorprim=bt709:transfer=bt709:colormatrix=bt709:fullrange=off",
-}
-# Each frame stands alone. The note's checksum covers the packet, so slices need none.
-_FFV1 = {"level": "3", "g": "1", "context": "0", "slicecrc": "0"}
-_FFV1_THREADS = 2
-_MIN_SLICED_SIDE = 16
 
 # BT.709, from full-range RGB to limited-range YCbCr.
 _LUMA = np.array([0.2126, 0.7152, 0.0722])
@@ -76,6 +62,7 @@ class Tracks:
     picture_setup: bytes
     counts_setup: bytes | None
     tags: dict[str, str]
+    counts_codec: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,6 +75,7 @@ class Sample:
     key: bool  # a file can start here
     picture: bytes
     counts: bytes | None
+    alarm: bool = False
 
     @property
     def size(self) -> int:
@@ -95,25 +83,26 @@ class Sample:
 
 
 class Encoder:
-    """The codecs for frames of one layout."""
+    """The codecs for frames of one layout, beginning with `first`."""
 
-    def __init__(self, layout: Layout, stream: str, options: RecordOptions, noted: bool) -> None:
+    def __init__(self, layout: Layout, first: Frame, options: RecordOptions, noted: bool) -> None:
         self._noted = noted
         self._tables = _ycbcr_tables(options.palette)
         self._last_key = -np.inf
         self._encoded = 0
-        self._picture = _open("libx264", layout.picture_size, "yuv420p", _H264, threads=1)
-        self._counts = _open_ffv1(layout) if layout.depth else None
+        self._picture = open_picture_codec(layout.picture_size)
+        self._counts: av.VideoCodecContext | None = None
+        self._rounder = Rounder(parse_tolerance(options.tolerance))
         self._beside = ThreadPoolExecutor(1, "encoder")
-        tags = {
-            notes.FORMAT_TAG: str(notes.FORMAT_VERSION),
-            notes.STREAM_TAG: stream[:100],
-            notes.PALETTE_TAG: options.palette.strip().lower().replace("_", "-"),
-            notes.SIZE_TAG: f"{layout.width}x{layout.height}",
-            notes.COUNTS_TAG: str(layout.depth or 0),
-        }
-        counts_setup = None if self._counts is None else self._counts.extradata or b""
-        self.tracks = Tracks(layout, self._picture.extradata or b"", counts_setup, tags)
+        bound = codec = setup = None
+        if layout.depth:
+            bound, size = self._rounder.bound(first), (layout.width, layout.height)
+            self._counts = open_counts_codec(
+                size, layout.depth, compact=options.compact, rounded=bound is not None
+            )
+            codec, setup = self._counts.name, self._counts.extradata or b""
+        tags = _tags(layout, first.stream, options, bound)
+        self.tracks = Tracks(layout, self._picture.extradata or b"", setup, tags, codec)
 
     def encode(self, frame: Frame, place: Place, key: bool = False) -> Sample:
         assert frame.image is not None
@@ -121,16 +110,16 @@ class Encoder:
         if key:
             self._last_key = place.seconds
         if self._counts is None:
-            picture, counts = self._encode_picture(frame.image, key), None
+            picture, counts, bound = self._encode_picture(frame.image, key), None, None
         else:
-            assert frame.raw is not None
             pending = self._beside.submit(self._encode_picture, frame.image, key)
-            counts, picture = self._encode_counts(self._counts, frame.raw), pending.result()
+            raw, bound = self._rounder.round(frame)
+            counts, picture = self._encode_counts(self._counts, raw), pending.result()
         self._encoded += 1
         if self._noted:
-            note = notes.note_of(frame, place)
-            picture = notes.attach(note, picture, counts)
-        return Sample(self.tracks, place.seconds, frame.time_ns, key, picture, counts)
+            picture = notes.attach(notes.note_of(frame, place, bound), picture, counts)
+        alarm = bool(meta.ALARMS.get(frame))
+        return Sample(self.tracks, place.seconds, frame.time_ns, key, picture, counts, alarm)
 
     def close(self) -> None:
         self._beside.shutdown()
@@ -162,30 +151,23 @@ class Encoder:
         return bytes(packet)
 
 
-def _open_ffv1(layout: Layout) -> av.VideoCodecContext:
-    size = layout.width, layout.height
-    options = _FFV1 | ({"slices": "4"} if min(size) >= _MIN_SLICED_SIDE else {"level": "1"})
-    return _open("ffv1", size, "gray" if layout.depth == 8 else "gray16le", options, _FFV1_THREADS)
-
-
-def _open(
-    name: str, size: tuple[int, int], pixels: str, options: dict[str, str], threads: int
-) -> av.VideoCodecContext:
-    try:
-        codec = av.CodecContext.create(name, "w")
-        assert isinstance(codec, av.VideoCodecContext)
-        codec.width, codec.height = size
-        codec.pix_fmt = pixels
-        codec.time_base = Fraction(1, 30)  # only steers the quality; the file has the true times
-        codec.framerate = Fraction(30)
-        codec.flags |= Flags.global_header
-        codec.thread_count = threads
-        codec.thread_type = "SLICE"
-        codec.options = dict(options)
-        codec.open()
-    except (av.FFmpegError, ValueError) as error:
-        raise StreamerError(f"{name} cannot encode {size[0]}×{size[1]}: {error}") from None
-    return codec
+def _tags(
+    layout: Layout, stream: str, options: RecordOptions, bound: Tolerance | None
+) -> dict[str, str]:
+    caveats = {}
+    if bound:
+        caveats[notes.TOLERANCE_TAG] = str(bound)
+    if layout.depth and options.counts_interval:
+        caveats[notes.RAW_EVERY_TAG] = f"{options.counts_interval:.9g}"
+    suits_version_1 = not layout.depth or (options.compact and not caveats)
+    return {
+        notes.FORMAT_TAG: "1" if suits_version_1 else str(notes.FORMAT_VERSION),
+        notes.STREAM_TAG: stream[:100],
+        notes.PALETTE_TAG: options.palette.strip().lower().replace("_", "-"),
+        notes.SIZE_TAG: f"{layout.width}x{layout.height}",
+        notes.COUNTS_TAG: str(layout.depth or 0),
+        **caveats,
+    }
 
 
 def _ycbcr_tables(name: str) -> NDArray[np.uint8]:

@@ -5,10 +5,11 @@ flush it. Here each frame is a cluster of its own, which also confines damage to
 """
 
 import struct
+from collections.abc import Sequence
 from typing import ClassVar
 
 from streamer.recording import notes
-from streamer.recording.container import Chunk, Ticker
+from streamer.recording.container import Chunk, Ticker, Written
 from streamer.recording.encoder import Sample, Tracks
 
 _INFO, _TRACKS, _TAGS, _CUES = 0x1549A966, 0x1654AE6B, 0x1254C367, 0x1C53BB6B
@@ -18,6 +19,8 @@ _SEEK_HEAD_BYTES = 160
 _SPARE_BYTES = 128  # for what the header gains as the recording grows
 _PICTURE, _COUNTS = 1, 2
 _APPLICATION = "thermal-streamer"
+VOID_BYTES = 9
+BITMAP_HEADER = struct.Struct("<IiiHH4s20x")  # Windows' BITMAPINFOHEADER
 
 
 def _size(value: int, length: int = 0) -> bytes:
@@ -39,6 +42,11 @@ def _value(value: bytes | int | str) -> bytes:
 def _padded(data: bytes, length: int) -> bytes:
     spare = length - len(data) - 3
     return data + b"\xec" + _size(spare, 2) + bytes(spare)  # Void
+
+
+def void(length: int) -> bytes:
+    """What makes readers pass over the `length` bytes after it."""
+    return b"\xec" + _size(length, VOID_BYTES - 1)
 
 
 WRITING_APP = _element(0x5741, _APPLICATION)
@@ -64,7 +72,7 @@ class MatroskaMuxer:
         self._tracks = tracks
         self._tags = tracks.tags | ({notes.SEGMENT_TAG: mark} if mark else {})
         self._ticker = Ticker(1000)
-        self._cues = bytearray()
+        self._cues: list[tuple[int, bytes]] = []  # each with its cluster's position
         self._room = sum(map(len, self._sections(None).values())) + _SPARE_BYTES
 
     def header(self, frames: int | None = None, end: int = 0, index_at: int = 0) -> bytes:
@@ -89,19 +97,33 @@ class MatroskaMuxer:
 
     def add(self, sample: Sample, position: int) -> Chunk:
         time = self._ticker.tick(sample.seconds)
-        if sample.key:
-            where = _element(0xF7, _PICTURE), _element(0xF1, position - _ORIGIN)
-            self._cues += _element(0xBB, _element(0xB3, time), _element(0xB7, *where))  # CuePoint
-        blocks = [_block(_PICTURE, sample.key, sample.picture)]
-        if sample.counts is not None:
-            blocks.append(_block(_COUNTS, True, sample.counts))
-        return Chunk(_element(0x1F43B675, _element(0xE7, time), *blocks), frames=1)  # Cluster
+        return Chunk(self._cluster(sample, position, time), frames=1, time=time)
+
+    def replace(self, tail: Sequence[Written], position: int) -> list[bytes]:
+        """New clusters for the file's last frames, which are to move to `position`."""
+        while self._cues and self._cues[-1][0] >= tail[0].position:
+            self._cues.pop()
+        clusters = []
+        for sample, _, time in tail:
+            clusters.append(self._cluster(sample, position, time))
+            position += len(clusters[-1])
+        return clusters
 
     def flush(self, position: int) -> Chunk:
         return Chunk()
 
     def index(self) -> bytes:
-        return _element(_CUES, bytes(self._cues))
+        return _element(_CUES, *(cue for _, cue in self._cues))
+
+    def _cluster(self, sample: Sample, position: int, time: int) -> bytes:
+        if sample.key:
+            where = _element(0xF7, _PICTURE), _element(0xF1, position - _ORIGIN)
+            cue = _element(0xBB, _element(0xB3, time), _element(0xB7, *where))  # CuePoint
+            self._cues.append((position, cue))
+        blocks = [_block(_PICTURE, sample.key, sample.picture)]
+        if sample.counts is not None:
+            blocks.append(_block(_COUNTS, True, sample.counts))
+        return _element(0x1F43B675, _element(0xE7, time), *blocks)
 
     def _sections(self, frames: int | None) -> dict[int, bytes]:
         tags = self._tags | ({} if frames is None else {notes.FRAMES_TAG: str(frames)})
@@ -127,9 +149,13 @@ class MatroskaMuxer:
         limited, full = _element(0x55B9, 1), _element(0x55B9, 2)  # Range
         video = _video(layout.picture_size, *bt709, limited)
         entries = [self._entry(_PICTURE, "Picture", "V_MPEG4/ISO/AVC", tracks.picture_setup, video)]
-        if tracks.counts_setup is not None:
-            video = _video((layout.width, layout.height), full)
-            entries.append(self._entry(_COUNTS, "Raw counts", "V_FFV1", tracks.counts_setup, video))
+        if (setup := tracks.counts_setup) is not None:
+            size, codec = (layout.width, layout.height), "V_FFV1"
+            if tracks.counts_codec == "ffvhuff":  # Matroska has no name of its own for it
+                length = BITMAP_HEADER.size + len(setup)
+                codec = "V_MS/VFW/FOURCC"
+                setup = BITMAP_HEADER.pack(length, *size, 1, 24, b"FFVH") + setup
+            entries.append(self._entry(_COUNTS, "Raw counts", codec, setup, _video(size, full)))
         return entries
 
     def _entry(self, number: int, name: str, codec: str, setup: bytes, video: bytes) -> bytes:

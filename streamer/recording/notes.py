@@ -12,11 +12,13 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
+from streamer import meta
 from streamer.frame import Frame
 from streamer.radiometry import Calibration
 from streamer.recording.continuity import Place
+from streamer.recording.options import Tolerance
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 FORMAT_TAG = "STREAMER_FORMAT"
 STREAM_TAG = "STREAMER_STREAM"
@@ -25,6 +27,8 @@ SIZE_TAG = "STREAMER_SIZE"
 COUNTS_TAG = "STREAMER_COUNTS"
 SEGMENT_TAG = "STREAMER_SEGMENT"
 FRAMES_TAG = "STREAMER_FRAMES"
+TOLERANCE_TAG = "STREAMER_TOLERANCE"
+RAW_EVERY_TAG = "STREAMER_RAW_EVERY"
 
 # Neither this nor the text after it has a zero byte, so H.264's escaping is never needed.
 UUID = bytes.fromhex("8f3c61d2b7e94a15a6d47c5e19f2b38d")
@@ -57,7 +61,8 @@ _encoder = msgspec.json.Encoder(enc_hook=_plain)
 _decoder = msgspec.json.Decoder(Note)
 
 
-def note_of(frame: Frame, place: Place) -> Note:
+def note_of(frame: Frame, place: Place, bound: Tolerance | None) -> Note:
+    rounded = {meta.RAW_TOLERANCE.name: {bound.unit: bound.amount}} if bound else {}
     return Note(
         number=place.number,
         seconds=round(place.seconds, 9),
@@ -67,7 +72,7 @@ def note_of(frame: Frame, place: Place) -> Note:
         dropped=place.dropped,
         unwritten=place.unwritten,
         metrics={name: x if math.isfinite(x) else str(x) for name, x in frame.metrics.items()},
-        meta=frame.meta,
+        meta=frame.meta | rounded,
         calibration=frame.calibration,
     )
 
@@ -89,6 +94,13 @@ def attach(note: Note, picture: bytes, counts: bytes | None) -> bytes:
     whole, rest = divmod(len(payload), 255)
     unit = b"".join((_USER_DATA_SEI, b"\xff" * whole, bytes([rest]), payload, b"\x80"))
     return b"".join((len(unit).to_bytes(4), unit, picture))
+
+
+def without_counts(packet: bytes) -> bytes:
+    """The packet with a note that vouches for its picture, as if it had never had counts."""
+    end, check = 4 + int.from_bytes(packet[:4]), packet.index(UUID) + len(UUID)
+    text = check + _CHECK_DIGITS
+    return packet[:check] + _check(packet[text : end - 1], packet[end:]) + packet[text:]
 
 
 def detach(packet: bytes, counts: bytes | None, checked: bool = True) -> Note | None:

@@ -1,6 +1,7 @@
 """What a user can say about a recording."""
 
 import re
+from typing import NamedTuple
 
 import msgspec
 
@@ -10,6 +11,7 @@ MAX_SECONDS = 10 * 366 * 86400
 MAX_MARGIN_SECONDS = 3600
 MIN_SEGMENT_SECONDS = 0.1
 MIN_BUDGET_BYTES = 10_000
+MAX_TOLERANCE = 1000  # counts or degrees
 
 _NUMBER = r"\d{1,15}(?:\.\d*)?|\.\d+"
 _SECONDS = {
@@ -21,10 +23,23 @@ _SECONDS = {
 }
 
 
+class Tolerance(NamedTuple):
+    """The most by which a stored pixel may differ from the sensor's."""
+
+    amount: float
+    unit: str  # "counts" or "celsius"
+
+    def __str__(self) -> str:
+        return f"{self.amount:.9g}{'counts' if self.unit == 'counts' else 'C'}"
+
+
 class RecordOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """What a recording holds, and when its files begin and end."""
 
     raw: bool = True
+    compact: bool = False
+    tolerance: str | None = None
+    raw_every: str | float | None = None
     palette: str = "white-hot"
     segment: str | float | None = None
     budget: str | int | None = None
@@ -32,7 +47,15 @@ class RecordOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
     before: str | float = 5
     after: str | float = 5
 
+    @property
+    def counts_interval(self) -> float | None:
+        """Seconds between counts, or None for every frame's, as all near an alarm have them."""
+        return None if self.raw_every is None or self.on_alarm else parse_duration(self.raw_every)
+
     def __post_init__(self) -> None:
+        parse_tolerance(self.tolerance)
+        if self.raw_every is not None:
+            parse_duration(self.raw_every)
         if self.segment is not None and parse_duration(self.segment) < MIN_SEGMENT_SECONDS:
             raise UsageError(f"a segment must last at least {MIN_SEGMENT_SECONDS} s")
         if self.budget is not None and parse_size(self.budget) < MIN_BUDGET_BYTES:
@@ -73,6 +96,24 @@ def parse_margin(value: str | float) -> float:
     if not isinstance(value, str):
         return value
     return 0 if re.fullmatch(r"\s*0+\.?0*\s*s?\s*", value) else parse_duration(value)
+
+
+def parse_tolerance(value: str | None) -> Tolerance | None:
+    """From "9counts", "0.05C" or "50mK". None stands for exact counts, as does a zero."""
+    if value is None:
+        return None
+    match = re.fullmatch(rf"({_NUMBER})\s*(counts?|°?\s*c|m?k|)", value.strip().lower())
+    if match:
+        amount, is_counts = float(match[1]), match[2].startswith("count")
+        amount /= 1000 if match[2] == "mk" else 1
+        if not amount:
+            return None
+        if match[2] and amount <= MAX_TOLERANCE and (amount.is_integer() or not is_counts):
+            return Tolerance(amount, "counts" if is_counts else "celsius")
+    raise UsageError(
+        f"{value!r} is not a tolerance; give degrees or whole counts, up to {MAX_TOLERANCE}, "
+        "like 0.05C or 9counts"
+    )
 
 
 def parse_size(value: str | int) -> int:

@@ -4,12 +4,13 @@ import contextlib
 import errno
 import os
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 from streamer.errors import UsageError, WriteError
-from streamer.recording.container import Chunk, Container
+from streamer.recording.container import Chunk, Container, Written
 from streamer.recording.encoder import Sample, Tracks
-from streamer.recording.matroska import MatroskaMuxer
+from streamer.recording.matroska import VOID_BYTES, MatroskaMuxer, void
 from streamer.recording.mp4 import Mp4Muxer
 
 CONTAINERS: dict[str, type[Container]] = {".mkv": MatroskaMuxer, ".mp4": Mp4Muxer}
@@ -43,8 +44,45 @@ class OutputFile:
         self._file = path.open("wb" if overwrite else "xb", buffering=0)
         _try_lock(self._file.fileno())
 
-    def write(self, sample: Sample) -> None:
-        self._append(self._container.add(sample, self.size))
+    def write(self, sample: Sample) -> Written:
+        position = self.size
+        chunk = self._container.add(sample, position)
+        self._append(chunk)
+        return Written(sample, position, chunk.time)
+
+    def replace_tail(self, tail: Sequence[Written]) -> None:
+        """Write the last frames of an `.mkv` anew. At every moment it plays, with each frame once.
+
+        The new ones are appended inside a Void element, which readers pass over. One small write
+        then moves the Void onto the old ones.
+        """
+        assert isinstance(self._container, MatroskaMuxer)
+        start, end = tail[0].position, self.size
+        clusters = self._container.replace(tail, end + VOID_BYTES)
+        length = sum(map(len, clusters))
+        try:
+            self._write_at(end, void(length))
+            for cluster in clusters:
+                self._write_at(self._file.tell(), cluster)
+            self.sync()  # or a power cut could keep the small write and lose the frames
+            self._write_at(start, void(end - start))
+            self.size += VOID_BYTES + length
+            self.sync()
+            self._write_at(start + VOID_BYTES, bytes(end - start))  # no search may find them
+        except OSError as error:
+            raise self._give_up(error) from None
+
+    def reopen(self) -> bool:
+        """Take up a closed file again. False if it has been moved, changed or deleted since."""
+        try:
+            if not self.frames or self.path.stat().st_size != self.size:
+                return False
+            self._file = self.path.open("r+b", buffering=0)
+        except OSError:
+            return False
+        _try_lock(self._file.fileno())
+        self.flush()  # the header no longer says where the file ends
+        return True
 
     def flush(self) -> None:
         """Hand everything to the system, so that it outlives this process."""

@@ -50,12 +50,15 @@ class Preroll:
     def _warn(self, seconds: float) -> None:
         if not self._warned:
             self._warned = True
-            log.warning(
-                "only %.0f s before an alarm fit in the %d MB set aside; "
-                "lower --before or use --no-raw",
-                seconds,
-                self._max_bytes // 10**6,
-            )
+            warn_of_short_memory(seconds, self._max_bytes)
+
+
+def warn_of_short_memory(seconds: float, max_bytes: int) -> None:
+    log.warning(
+        "only %.0f s before an alarm fit in the %d MB set aside; lower --before or use --no-raw",
+        seconds,
+        max_bytes // 10**6,
+    )
 
 
 def _bytes(samples: list[Sample]) -> int:

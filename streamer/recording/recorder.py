@@ -17,12 +17,12 @@ from streamer.errors import StreamerError, UsageError, WriteError
 from streamer.frame import Frame
 from streamer.palettes import palette
 from streamer.recording.budget import Budget
-from streamer.recording.continuity import Continuity, Place
+from streamer.recording.continuity import EARLY, Continuity, Place
 from streamer.recording.encoder import Encoder, layout_of
 from streamer.recording.options import RecordOptions, parse_duration, parse_margin, parse_size
 from streamer.recording.output import container_for
 from streamer.recording.preroll import Preroll
-from streamer.recording.segments import EARLY, Segments
+from streamer.recording.segments import Segments
 from streamer.recording.summary import Summary
 from streamer.recording.trouble import Trouble
 from streamer.status import SinkHealth
@@ -86,6 +86,7 @@ class Recorder:
         self._segments = Segments(
             self.path,
             self.summary,
+            options,
             seconds=math.inf if options.segment is None else parse_duration(options.segment),
             stamped=is_segmented(options),
             overwrite=overwrite,
@@ -188,7 +189,7 @@ class Recorder:
         if self._encoder and self._encoder.tracks.layout != layout:
             log.info("%s: the frames are now %s", self.path.name, layout)
             self._drop_encoder()
-        self._encoder = self._encoder or Encoder(layout, frame.stream, self._options, self._noted)
+        self._encoder = self._encoder or Encoder(layout, frame, self._options, self._noted)
         return self._encoder
 
     def _drop_encoder(self) -> None:

@@ -7,12 +7,13 @@ from pathlib import Path
 
 from streamer.errors import WriteError
 from streamer.recording.budget import Budget, segment_mark
+from streamer.recording.continuity import EARLY
 from streamer.recording.encoder import Sample
 from streamer.recording.names import stamped_paths
+from streamer.recording.options import RecordOptions
 from streamer.recording.output import OutputFile
 from streamer.recording.summary import Summary
-
-EARLY = 1e-6  # rounding must not push a frame that is on a boundary to the wrong side
+from streamer.recording.thinning import Thinner
 
 
 class Segments:
@@ -22,6 +23,7 @@ class Segments:
         self,
         path: Path,
         summary: Summary,
+        options: RecordOptions,
         *,
         seconds: float,
         stamped: bool,
@@ -35,6 +37,7 @@ class Segments:
         self._stamped = stamped
         self._overwrite = overwrite
         self._budget = budget
+        self._thinner = Thinner(options, self._note_growth)
         self._start = 0.0
         self._own_name_is_free = not stamped
         self._names: dict[int, Iterator[Path]] = {}
@@ -49,8 +52,8 @@ class Segments:
         changed = self.file is not None and sample.tracks is not self.file.tracks
         if sample.key and (changed or self.is_full(sample.seconds)):
             self.end()
-        self._make_room(sample.size)
-        (self.file or self._begin(sample)).write(sample)
+        self._make_room(self._thinner.bytes_for(sample))
+        self._thinner.write(self.file or self._begin(sample), sample)
 
     def end(self) -> None:
         file, self.file = self.file, None
@@ -95,6 +98,12 @@ class Segments:
             mark = segment_mark(output, path) if self._stamped else None
             with contextlib.suppress(FileExistsError):
                 return OutputFile(path, sample.tracks, mark=mark)
+
+    def _note_growth(self, file: OutputFile, size: int) -> None:
+        self._summary.size += size
+        if self._budget:
+            self._budget.opened(file)
+            self._budget.closed(file, self._summary)
 
     def _make_room(self, coming: int, keep: Path | None = None) -> None:
         if self._budget:

@@ -11,6 +11,7 @@ from streamer.recording.continuity import Continuity
 from streamer.recording.encoder import Encoder, layout_of
 from streamer.recording.options import RecordOptions
 from streamer.recording.output import OutputFile, container_for
+from streamer.recording.thinning import Thinner
 
 
 class VideoWriter:
@@ -22,12 +23,13 @@ class VideoWriter:
         self._noted = container_for(self.path).noted
         palette(self._options.palette)
         self._continuity = Continuity()
+        self._thinner = Thinner(self._options)
         self._open: tuple[Encoder, OutputFile] | None = None
 
     def write(self, frame: Frame) -> None:
         layout = layout_of(frame, self._options.raw and self._noted)
         if self._open is None:
-            encoder = Encoder(layout, frame.stream, self._options, self._noted)
+            encoder = Encoder(layout, frame, self._options, self._noted)
             try:
                 self._open = encoder, OutputFile(self.path, encoder.tracks, overwrite=True)
             except OSError as error:
@@ -38,7 +40,7 @@ class VideoWriter:
                 f"frame {frame.index} is {layout}, but the video began as {file.tracks.layout}; "
                 "write images instead, or one video for each size"
             )
-        file.write(encoder.encode(frame, self._continuity.place(frame)))
+        self._thinner.write(file, encoder.encode(frame, self._continuity.place(frame)))
 
     def close(self) -> None:
         if self._open:

@@ -109,9 +109,9 @@ def test_a_re_encoded_copy_is_an_ordinary_video(path, tmp_path):
 
 def test_a_newer_version_is_refused(path, monkeypatch):
     with monkeypatch.context() as future:
-        future.setattr(notes, "FORMAT_VERSION", 2)
+        future.setattr(notes, "FORMAT_VERSION", 3)
         record(path, clip(1))
-    with pytest.raises(SourceError, match=r"format version 2, .* upgrade thermal-streamer"):
+    with pytest.raises(SourceError, match=r"format version 3, .* upgrade thermal-streamer"):
         streamer.open_source(path)
 
 

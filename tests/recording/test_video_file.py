@@ -35,7 +35,7 @@ def ffmpeg(*arguments):
 
 @pytest.mark.parametrize(
     ("name", "raw", "codecs"),
-    [("a.mkv", True, ["h264", "ffv1"]), ("A.MKV", False, ["h264"]), ("a.mp4", True, ["h264"])],
+    [("a.mkv", True, ["h264", "ffvhuff"]), ("A.MKV", False, ["h264"]), ("a.mp4", True, ["h264"])],
 )
 def test_ffprobe_finds_the_tracks(tmp_path, name, raw, codecs):
     frames = [frame_at(i, i / 9, size=(161, 121)) for i in range(27)]
