@@ -15,6 +15,15 @@ LOST = "lost"  # a subscriber's own word for a publisher that has gone silent
 EventKind: TypeAlias = Literal[
     "alarm", "alarm_cleared", "source_lost", "source_back", "sink_failed", "sink_recovered"
 ]
+PresenceKind: TypeAlias = Literal["publisher_lost", "publisher_back"]  # a viewer's own events
+
+
+class Clip(msgspec.Struct, frozen=True):
+    """A file of a recording, and the capture times of its first frame and its last so far."""
+
+    path: Annotated[str, Meta(max_length=4096)]
+    first_ns: Annotated[int, Meta(ge=-(2**63), le=2**63 - 1)]
+    last_ns: Annotated[int, Meta(ge=-(2**63), le=2**63 - 1)]
 
 
 class SinkHealth(msgspec.Struct, frozen=True):

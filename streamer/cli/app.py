@@ -25,6 +25,8 @@ _COMMANDS = (
     "run",
     "view",
     "record",
+    "events",
+    "notify",
     "enhance",
     "compare",
     "info",

@@ -43,6 +43,11 @@ _VIEWING = group(
         "--allow-control/--no-allow-control", "Let remote viewers change the enhancer and range."
     ),
 )
+_TELLING = group(
+    "Measuring and alarms",
+    notify=flag(list[str], "URL", "Send events to a webhook, mqtt://HOST, or an apprise URL."),
+    history=flag(str, "FILE", "Keep events and temperatures in this SQLite file."),
+)
 _RECORD = group(
     "Recording",
     record=flag(str, "FILE", "Record to a .mkv (picture, counts and metrics) or a .mp4."),
@@ -56,7 +61,17 @@ _WIRE = group(
 
 
 @with_flags(
-    WORKERS, _VIEWING, PICTURE, MEASURING, _RECORD, RECORDING, _PLAYING, SOURCE, SERVING, _WIRE
+    WORKERS,
+    _VIEWING,
+    PICTURE,
+    MEASURING,
+    _TELLING,
+    _RECORD,
+    RECORDING,
+    _PLAYING,
+    SOURCE,
+    SERVING,
+    _WIRE,
 )
 def run(
     source: Annotated[
@@ -93,7 +108,7 @@ def run(
             engine = Run(shared, streams, stop)
             viewer = None
             if shared.view:
-                viewer = Viewer(shared.http, shared.token, shared.allow_control)
+                viewer = Viewer(shared.http, shared.token, shared.allow_control, shared.history)
             if check:
                 for player in engine.players:
                     player.try_open()

@@ -1,12 +1,18 @@
 """`streamer view`."""
 
+import contextlib
 from functools import partial
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from streamer.cli.support import Key, ServerKeys, keys_for, stop_on_signals
 from streamer.errors import UsageError
+
+if TYPE_CHECKING:
+    from streamer.monitor.watcher import Listener
+    from streamer.status import SinkHealth
 
 _DEFAULT_ENDPOINT = "tcp://127.0.0.1:5555"
 
@@ -38,12 +44,23 @@ def view(
     allow_control: Annotated[
         bool,
         typer.Option(
-            "--allow-control", help="Let pages beyond this machine change the enhancer and range."
+            "--allow-control", help="Let pages beyond this machine make changes and acknowledge."
         ),
     ] = False,
+    notify: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="URL", help="Send events to a webhook, mqtt://HOST, or an apprise URL."
+        ),
+    ] = None,
+    history: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Keep events and temperatures in this SQLite file."),
+    ] = None,
 ) -> None:
     """Watch streams in a browser, and serve MJPEG, snapshots and Prometheus metrics."""
     stop = stop_on_signals()
+    from streamer.monitor.watcher import Watcher
     from streamer.viewer.service import Viewer
     from streamer.viewer.subscription import Subscription
     from streamer.wire.endpoints import endpoint_to_connect
@@ -52,12 +69,43 @@ def view(
     publishers = [endpoint_to_connect(endpoint) for endpoint in endpoints or [_DEFAULT_ENDPOINT]]
     if len(set(publishers)) < len(publishers):
         raise UsageError("an endpoint is given twice; keep one")
-    subscribe = partial(Subscriber, mode="latest", raw=not jpeg, jpeg=jpeg, timeout=None)
-    subscriptions = [
-        Subscription(endpoint, partial(subscribe, endpoint, keys=keys))
-        for endpoint, keys in keys_for(publishers, key, server_key)
-    ]
-    with Viewer(http, token, allow_control) as viewer:
+    listeners = _listeners(notify or [], history, publishers)
+    keyed = keys_for(publishers, key, server_key)
+
+    def own_sinks() -> "dict[str, SinkHealth]":
+        return {name: listener.health() for name, listener in listeners.items()}
+
+    with contextlib.ExitStack() as exits:
+        viewer = exits.enter_context(Viewer(http, token, allow_control, history))
+        for listener in listeners.values():
+            listener.open()
+            exits.callback(listener.close)
+        subscriptions = []
+        for endpoint, keys in keyed:
+            subscribe = partial(Subscriber, endpoint, keys=keys)
+            pictures = partial(subscribe, mode="latest", raw=not jpeg, jpeg=jpeg, timeout=None)
+            subscriptions.append(Subscription(endpoint, pictures, remote=True, sinks=own_sinks))
+            if listeners:
+                label = endpoint if len(publishers) > 1 else ""
+                watcher = Watcher(subscribe, [*listeners.values()], remote=True, label=label)
+                exits.callback(watcher.close)
+                subscriptions[-1].see = watcher.see
         viewer.start(subscriptions)
         while not stop.wait(0.2):  # Windows cannot interrupt an endless wait
             pass
+
+
+def _listeners(
+    urls: list[str], history: Path | None, endpoints: list[str]
+) -> "dict[str, Listener]":
+    """By the names under which they are shown among a publisher's own sinks."""
+    listeners: dict[str, Listener] = {}
+    if "".join(urls).strip():
+        from streamer.monitor.notify.notifier import Notifier
+
+        listeners["viewer_notifier"] = Notifier(urls, endpoints)
+    if history:
+        from streamer.monitor.history.keeper import HistoryKeeper
+
+        listeners["viewer_history"] = HistoryKeeper(history)
+    return listeners

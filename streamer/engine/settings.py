@@ -79,6 +79,8 @@ class SharedSettings(msgspec.Struct, frozen=True, kw_only=True):
     view: bool = False
     http: str = "127.0.0.1:8080"
     token: str | None = None
+    notify: list[str] = []
+    history: str | None = None
 
 
 class StreamSettings(msgspec.Struct, frozen=True):
@@ -164,9 +166,8 @@ def _convert(key: str, value: Any, kind: Any, where: str) -> Any:
             return msgspec.convert(reading, kind, strict=False)
         except msgspec.ValidationError as error:
             complaints.append(str(error))
-    raise UsageError(
-        f"{where}{key} {_wanted(kind) or complaints[0]}, not {redact(repr(value))[:80]}"
-    )
+    given = "" if key == "notify" else f", not {redact(repr(value))[:80]}"  # any part may be secret
+    raise UsageError(f"{where}{key} {_wanted(kind) or complaints[0]}{given}")
 
 
 def _wanted(kind: Any) -> str | None:

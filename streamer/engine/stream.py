@@ -162,7 +162,7 @@ class Stream:
         fields = {"fps": round(fps, 2), "dropped": self.dropped, "faults": dict(self.faults)}
         for stage in self._stages:
             fields |= stage.describe()
-        return fields | {"sinks": self._outlets.health()}
+        return fields | self._outlets.describe()
 
     # The pool calls these three, each for one frame at a time and in order.
 

@@ -25,7 +25,7 @@ from streamer.recording.preroll import Preroll
 from streamer.recording.segments import Segments
 from streamer.recording.summary import Summary
 from streamer.recording.trouble import Trouble
-from streamer.status import SinkHealth
+from streamer.status import Clip, SinkHealth
 from streamer.threads import start_thread
 
 log = logging.getLogger(__name__)
@@ -130,6 +130,10 @@ class Recorder:
         """Account for frames after the last one, that were published but never came."""
         with self._lock:
             self._trouble.note_gap(Place(0, 0, lost=frames), self.seconds)
+
+    @property
+    def clips(self) -> tuple[Clip, ...]:
+        return self._segments.clips
 
     def health(self) -> SinkHealth:
         lost = self.summary.lost + self.summary.unwritten

@@ -1,6 +1,7 @@
 """The files of one recording: their names, and their share of the budget."""
 
 import contextlib
+import os
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +15,9 @@ from streamer.recording.options import RecordOptions
 from streamer.recording.output import OutputFile
 from streamer.recording.summary import Summary
 from streamer.recording.thinning import Thinner
+from streamer.status import Clip
+
+_EARLIER_CLIPS = 3  # so that even the shortest segment is in some status
 
 
 class Segments:
@@ -31,6 +35,7 @@ class Segments:
         budget: Budget | None,
     ) -> None:
         self.file: OutputFile | None = None
+        self.clips: tuple[Clip, ...] = ()  # the last few files; any thread may read it
         self._path = path
         self._summary = summary
         self._seconds = seconds
@@ -54,6 +59,8 @@ class Segments:
             self.end()
         self._make_room(self._thinner.bytes_for(sample))
         self._thinner.write(self.file or self._begin(sample), sample)
+        *earlier, clip = self.clips
+        self.clips = (*earlier, Clip(clip.path, clip.first_ns, sample.time_ns))
 
     def end(self) -> None:
         file, self.file = self.file, None
@@ -79,6 +86,8 @@ class Segments:
             raise WriteError(self._path, error) from None
         self._start, self._own_name_is_free = sample.seconds, False
         self._summary.files.append(file.path)
+        where = os.path.abspath(file.path).encode(errors="replace").decode()
+        self.clips = (*self.clips[-_EARLIER_CLIPS:], Clip(where, sample.time_ns, sample.time_ns))
         if self._budget:
             self._budget.opened(file)
         return file

@@ -79,7 +79,7 @@ def _require_token(request: web.Request, access: Access) -> None:
         "or give it as the password with any user name\n"
     )
     # Players send a password only when challenged. The page's own requests must raise no dialog.
-    if not request.path.startswith("/page/"):
+    if not request.path.startswith(("/page/", "/history/")):
         refusal.headers["WWW-Authenticate"] = 'Basic realm="thermal-streamer", charset="UTF-8"'
     raise refusal
 

@@ -9,6 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from streamer import readout
+from streamer.status import LOST
 from streamer.viewer.channel import FLOWING, Channel
 from streamer.viewer.hub import Hub
 
@@ -43,6 +44,8 @@ def health(hub: Hub, verbose: bool) -> web.Response:
     for channel in channels if verbose else ():
         lines.append(f"{channel.name}: {channel.state(now)}")
         lines += [f"{channel.name}: {name}: {sink}" for name, sink in channel.sinks.items()]
+    heard = {channel.subscription for channel in channels}
+    lines += [f"{s.endpoint}: {LOST}" for s in hub.subscriptions if verbose and s not in heard]
     text = "".join(" ".join(line.split()) + "\n" for line in lines)
     return web.Response(status=200 if well else 503, text=text)
 
@@ -68,6 +71,10 @@ class _HubCollector(Collector):
                 families[name].add_metric(
                     [channel.subscription.endpoint, channel.name, *labels], value
                 )
+        heard = {channel.subscription for channel in self._hub.channels.values()}
+        for silent in [each for each in self._hub.subscriptions if each not in heard]:
+            families["up"].add_metric([silent.endpoint, ""], 0)
+            families["state"].add_metric([silent.endpoint, "", LOST], 1)
         yield from families.values()
 
         malformed = CounterMetricFamily(

@@ -30,13 +30,15 @@ _TYPES = {
 class Routes:
     """The handlers of the viewer's URLs."""
 
-    def __init__(self, hub: Hub, access: Access) -> None:
+    def __init__(self, hub: Hub, access: Access, history: Path | None) -> None:
+        self._history = history
         self._hub = hub
         self._access = access
         self._files = {p.name: p.read_bytes() for p in _STATIC.iterdir() if p.suffix in _TYPES}
 
     def table(self) -> list[web.RouteDef]:
         return [
+            *self._history_routes(),
             web.get("/", self._page),
             web.get("/page/link", self._link),
             web.get("/page/setup.json", self._setup),
@@ -48,6 +50,13 @@ class Routes:
             web.get("/metrics", self._metrics),
             web.get("/healthz", self._health),
         ]
+
+    def _history_routes(self) -> list[web.RouteDef]:
+        if self._history is None:
+            return []
+        from streamer.viewer.history_routes import HistoryRoutes
+
+        return HistoryRoutes(self._history, self._access).table()
 
     async def _page(self, request: web.Request) -> web.Response:
         response = self._file("index.html")
@@ -62,6 +71,7 @@ class Routes:
             {
                 "palettes": {name: palette(name).tobytes().hex() for name in PALETTES},
                 "has_token": self._access.token is not None,
+                "has_history": self._history is not None,
             }
         )
 

@@ -6,6 +6,7 @@ import logging
 import socket
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 from aiohttp import web
 
@@ -28,9 +29,10 @@ def serve(
     stop_signal: socket.socket,
     access: Access,
     subscriptions: Sequence[Subscription],
+    history: Path | None,
 ) -> None:
     """Returns once the other end of `stop_signal` is closed."""
-    asyncio.run(_serve(listener, stop_signal, access, subscriptions))
+    asyncio.run(_serve(listener, stop_signal, access, subscriptions, history))
 
 
 async def _serve(
@@ -38,13 +40,14 @@ async def _serve(
     stop_signal: socket.socket,
     access: Access,
     subscriptions: Sequence[Subscription],
+    history: Path | None,
 ) -> None:
     loop = asyncio.get_running_loop()
     loop.set_default_executor(ThreadPoolExecutor(3, "viewer"))
     hub, lobby = Hub(subscriptions), _Lobby()
     app = web.Application(middlewares=[guard(access, lobby.admit)])
     app.on_response_prepare.append(add_headers)
-    app.add_routes(Routes(hub, access).table())
+    app.add_routes(Routes(hub, access, history).table())
     runner = web.AppRunner(
         app,
         access_log=None,

@@ -5,6 +5,7 @@ import selectors
 import socket
 import threading
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Self
 from urllib.parse import quote
 
@@ -17,9 +18,19 @@ log = logging.getLogger(__name__)
 
 
 class Viewer:
-    """The web server. The constructor only checks; entering binds, and `start` serves."""
+    """The web server. The constructor only checks; entering binds, and `start` serves.
 
-    def __init__(self, http: str, token: str | None = None, allow_control: bool = False) -> None:
+    `history` is a file that another part of this process keeps.
+    """
+
+    def __init__(
+        self,
+        http: str,
+        token: str | None = None,
+        allow_control: bool = False,
+        history: str | Path | None = None,
+    ) -> None:
+        self._history = Path(history).expanduser().absolute() if history else None
         self.address = Address.parse(http)
         self.access = Access(self.address, token, allow_control)
         self._subscriptions: Sequence[Subscription] = ()
@@ -65,4 +76,6 @@ class Viewer:
         if self._stop_signal not in ready:
             from streamer.viewer.server import serve
 
-            serve(self._listener, self._stop_signal, self.access, self._subscriptions)
+            serve(
+                self._listener, self._stop_signal, self.access, self._subscriptions, self._history
+            )

@@ -7,6 +7,9 @@ from typing import Any
 
 from streamer.errors import StreamerError
 from streamer.frame import Frame
+from streamer.monitor.notice import BAD_NEWS
+from streamer.monitor.presence import Presence
+from streamer.status import SinkHealth
 from streamer.threads import start_thread
 from streamer.wire.messages import Event, Status
 from streamer.wire.subscriber import Subscriber
@@ -14,21 +17,33 @@ from streamer.wire.subscriber import Subscriber
 log = logging.getLogger(__name__)
 
 MAX_STREAMS = 256
+_PRESENCE_SECONDS = 0.1
 
 
 class Subscription:
     """The newest frames and the events of one endpoint.
 
     `subscribe` makes a subscriber in "latest" mode with no time-out. A subscription that is
-    `on_demand` is open only while somebody watches.
+    `on_demand` is open only while somebody watches. One that is `remote` tells, in the log and
+    among its events, when the publisher is lost or back. `sinks` are the viewer's own, which are
+    shown beside each stream's.
     """
 
     def __init__(
-        self, endpoint: str, subscribe: Callable[[], Subscriber], *, on_demand: bool = False
+        self,
+        endpoint: str,
+        subscribe: Callable[[], Subscriber],
+        *,
+        on_demand: bool = False,
+        remote: bool = False,
+        sinks: Callable[[], dict[str, SinkHealth]] = dict,
     ) -> None:
         self.endpoint = endpoint
         self.on_demand = on_demand
         self.on_frame: Callable[[], None] = lambda: None  # called on the subscription's thread
+        self.see: Callable[[Frame], None] = lambda frame: None  # and so is this
+        self._sinks = sinks
+        self._remote = remote
         self._subscribe = subscribe
         self._subscriber: Subscriber | None = None
         self._newest: dict[str, tuple[Frame, float]] = {}
@@ -46,6 +61,8 @@ class Subscription:
         if self._subscriber is None:
             self._subscriber = self._subscribe()
             start_thread("subscription", self._receive, self._subscriber, self._newest)
+            if self._remote:
+                start_thread("subscription", self._watch_presence, self._subscriber)
 
     def close(self) -> None:
         self._malformed = self.malformed
@@ -62,7 +79,10 @@ class Subscription:
         return [events.popleft() for _ in range(len(events))] if events else []
 
     def statuses(self) -> dict[str, Status]:
-        return self._subscriber.statuses() if self._subscriber else {}
+        statuses = self._subscriber.statuses() if self._subscriber else {}
+        for status in statuses.values() if (own := self._sinks()) else ():
+            status.sinks = status.sinks | own
+        return statuses
 
     def explain_silence(self) -> str:
         return self._subscriber.explain_silence() if self._subscriber else ""
@@ -72,12 +92,23 @@ class Subscription:
             raise StreamerError("the viewer is not connected to the publisher")
         subscriber.change(stream, **patch)
 
+    def _watch_presence(self, subscriber: Subscriber) -> None:
+        presence = Presence(self.endpoint, time.monotonic())
+        while self._subscriber is subscriber:
+            for notice in presence.update(subscriber.statuses(), time.monotonic()):
+                level = logging.WARNING if notice.event in BAD_NEWS else logging.INFO
+                log.log(level, "%s", ": ".join(filter(None, (notice.title, notice.explanation))))
+                fields = {key: value for key, value in notice.message.items() if key != "id"}
+                subscriber.events.append(Event(run="", uptime=0, index=0, **fields))
+            time.sleep(_PRESENCE_SECONDS)
+
     def _receive(self, subscriber: Subscriber, newest: dict[str, tuple[Frame, float]]) -> None:
         reported = ""
         while self._subscriber is subscriber:
             try:
                 for frame in subscriber:
                     reported = ""
+                    self.see(frame)
                     if frame.stream in newest or len(newest) < MAX_STREAMS:
                         newest[frame.stream] = frame, time.monotonic()
                         self.on_frame()

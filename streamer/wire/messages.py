@@ -13,7 +13,7 @@ from streamer.errors import UsageError
 from streamer.frame import MAX_PIXELS, Frame, Image, size_problem
 from streamer.meta import RUN
 from streamer.radiometry import Calibration
-from streamer.status import SinkHealth
+from streamer.status import Clip, SinkHealth
 
 VERSION = 1
 MAX_HEADER_BYTES = 256 * 1024
@@ -85,6 +85,7 @@ class Status(Header, kw_only=True, tag="status"):
     range: str = "auto"
     alarms: list[str] = []
     sinks: Annotated[dict[str, SinkHealth], Meta(max_length=64)] = {}
+    clips: Annotated[list[Clip], Meta(max_length=64)] = []  # the recorder's last few files
     controllable: bool = False
     streams: list[str] = []  # all of this publisher's
     answers: int | None = None  # the id of the request that this status concludes

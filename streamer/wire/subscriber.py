@@ -46,6 +46,7 @@ class Subscriber:
         timeout: float | None = 5,
         stream: str | None = None,
         jpeg: bool = False,
+        pixels: bool = True,
         keys: ClientKeys | None = None,
         context: zmq.Context | None = None,
         control_token: str = "",
@@ -68,6 +69,8 @@ class Subscriber:
         parts: list[Part] = ["jpeg" if jpeg else "picture"]
         if raw:
             parts.append("raw")
+        if not pixels:
+            parts = ["metrics"]
         self._receiver = Receiver(
             self.endpoint, parts, ordered=self._ordered, stream=stream, keys=keys, context=context
         )

@@ -4,6 +4,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping
+from typing import Any
 
 from streamer.engine.sinks.sink import Sink
 from streamer.engine.stages.stage import Events
@@ -58,6 +59,12 @@ class Outlets:
     def wait_for_room(self, stop: threading.Event) -> None:
         for sink in self._sinks.values():
             sink.wait_for_room(self._stream, stop)
+
+    def describe(self) -> dict[str, Any]:
+        fields: dict[str, Any] = {"sinks": self.health()}
+        for sink in self._sinks.values():
+            fields |= sink.describe(self._stream)
+        return fields
 
     def health(self) -> dict[str, SinkHealth]:
         found = {}

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from streamer.engine.settings import SharedSettings, StreamSettings
 from streamer.engine.sinks.sink import Sink
@@ -52,6 +53,10 @@ class RecorderSink(Sink):
 
     def health(self, stream: str) -> SinkHealth | None:
         return self._files[stream].recorders[stream].health() if stream in self._files else None
+
+    def describe(self, stream: str) -> dict[str, Any]:
+        files = self._files.get(stream)
+        return {"clips": list(files.recorders[stream].clips)} if files else {}
 
     def close(self, stop: threading.Event) -> None:
         for follower in self._followers:

@@ -45,5 +45,9 @@ class Sink:
         """None for a stream that it does not serve. Any thread calls this, and it never waits."""
         return SinkHealth()
 
+    def describe(self, stream: str) -> dict[str, Any]:
+        """Its own fields of the stream's status. Called like `health`."""
+        return {}
+
     def close(self, stop: threading.Event) -> None:
         """Finish the work; once `stop` is set, hurry. Raises if it ends in failure."""

@@ -1,0 +1,110 @@
+"""An event as it is told to people and kept, and its words."""
+
+import hashlib
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+from streamer.readout import number, text
+
+BAD_NEWS = ("alarm", "source_lost", "sink_failed", "publisher_lost")
+# Each good news, and the bad news that it ends.
+GOOD_NEWS = {
+    "alarm_cleared": "alarm",
+    "source_back": "source_lost",
+    "sink_recovered": "sink_failed",
+    "publisher_back": "publisher_lost",
+}
+
+_HEADLINES = {
+    "alarm": "Alarm in {region}",
+    "alarm_cleared": "Alarm cleared in {region}",
+    "source_lost": "Camera lost",
+    "source_back": "Camera back",
+    "sink_failed": "The {sink} is failing",
+    "sink_recovered": "The {sink} works again",
+    "publisher_lost": "Publisher lost",
+    "publisher_back": "Publisher back",
+    "test": "Test message",
+}
+_UNITS = {"C": "°C", "C/min": "°C/min", "C/s": "°C/s"}
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Notice:
+    """One event, with what a watcher adds to it."""
+
+    id: str  # the same for every watcher that heard the event
+    event: str
+    stream: str
+    time_ns: int
+    details: dict[str, Any] = field(default_factory=dict)
+    endpoint: str = ""  # only where several are watched, since their streams may share a name
+    run: str = ""
+    index: int = -1  # of its frame
+    ends: str = ""  # the id of the alarm that this clears
+    peak: float | None = None  # of an alarm so far, in the unit of its value
+    snapshot: bytes = field(default=b"", repr=False)  # a JPEG
+
+    @property
+    def value(self) -> float | None:
+        return number(self.details.get("value", self.details.get("value_c")))
+
+    @property
+    def limit(self) -> float | None:
+        return number(self.details.get("limit", self.details.get("limit_c")))
+
+    @property
+    def unit(self) -> str:
+        unit = self.detail("unit") or "C" * ("value_c" in self.details)
+        return _UNITS.get(unit, unit)
+
+    def detail(self, key: str) -> str:
+        """A detail that should be text, on one line."""
+        return "".join(c if c.isprintable() else " " for c in text(self.details.get(key)))
+
+    @property
+    def message(self) -> dict[str, Any]:
+        """The JSON object that programs get."""
+        details = self.details | ({"endpoint": self.endpoint} if self.endpoint else {})
+        fields = {"id": self.id, "event": self.event, "stream": self.stream}
+        return fields | {"time_ns": self.time_ns, "details": details}
+
+    @property
+    def headline(self) -> str:
+        if self.event not in _HEADLINES:  # a later release's
+            return text(self.event, 100).replace("_", " ").capitalize()
+        return _HEADLINES[self.event].format(region=self.detail("region"), sink=self.detail("sink"))
+
+    @property
+    def title(self) -> str:
+        """The headline, and where it happened."""
+        where = " at ".join(filter(None, (self.stream, self.endpoint or self.detail("endpoint"))))
+        return f"{where}: {self.headline}"
+
+    @property
+    def explanation(self) -> str:
+        """The figures or the cause, on one line."""
+        parts = [self.detail("reason")]
+        if self.value is not None:
+            watched = self.detail("statistic")
+            if (condition := self.detail("condition")) not in ("above", "below"):
+                watched = f"{condition} of {watched}" if condition and watched else watched
+            parts.append(f"{watched} {self.value:.1f} {self.unit}".strip())
+        if self.limit is not None:
+            parts.append(f"limit {self.limit:g} {self.unit}".strip())
+        if self.peak is not None and self.peak != self.value:
+            parts.append(f"peak {self.peak:.1f} {self.unit}".strip())
+        if repeats := number(self.details.get("repeats")):
+            parts.append(f"it came and went {repeats:.0f} more time{'s' * (repeats != 1)}")
+        if self.details.get("missed"):
+            parts.append("it may have happened earlier")
+        return ", ".join(filter(None, parts))
+
+    @property
+    def local_time(self) -> datetime:
+        return datetime.fromtimestamp(max(self.time_ns, 0) / 1e9).astimezone()
+
+
+def notice_id(*identity: object) -> str:
+    return hashlib.sha256(repr(identity).encode()).hexdigest()[:24]

@@ -1,0 +1,1 @@
+"""Tells people of events, by webhook, by MQTT and through apprise."""
