@@ -1,6 +1,7 @@
 """What a frame or an event says of itself. Peers may put anything there, so all is checked."""
 
 import math
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,7 @@ from streamer.wire.messages import Event
 MAX_REGIONS = 200
 MAX_METRICS = 64
 STATISTICS = ("min", "mean", "max")
-
-_POSITION = ("latitude", "longitude", "altitude", "relative_altitude", "heading")
+POSITION = ("latitude", "longitude", "altitude", "relative_altitude", "heading")
 _PLACES = ("hot_x", "hot_y", "cold_x", "cold_y", "measured_index")
 
 
@@ -80,9 +80,15 @@ def regions(frame: Frame) -> list[dict[str, Any]]:
     ]
 
 
+def capture_time(frame: Frame) -> datetime | None:
+    if not 0 < frame.time_ns < 2**63:
+        return None
+    return datetime.fromtimestamp(0, UTC) + timedelta(microseconds=frame.time_ns // 1000)
+
+
 def position(frame: Frame) -> dict[str, float]:
     given = meta.POSITION.get(frame) or {}
-    return _numbers({key: given.get(key) for key in _POSITION})
+    return _numbers({key: given.get(key) for key in POSITION})
 
 
 def quality(frame: Frame) -> dict[str, float]:

@@ -9,9 +9,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streamer.cli.flags import MEASURING, PICTURE, SOURCE, WORKERS, flag, group, switch
+from streamer.cli.flags import (
+    MEASURING,
+    PICTURE,
+    SOURCE,
+    WORKERS,
+    flag,
+    group,
+    switch,
+)
 from streamer.cli.support import abandoned_on, stop_on_signals, with_flags
-from streamer.errors import StreamerError
+from streamer.errors import StreamerError, UsageError
 
 if TYPE_CHECKING:
     from streamer.engine.convert.batch import Tally
@@ -22,8 +30,9 @@ log = logging.getLogger(__name__)
 _OUTPUT = group(
     "Output",
     export=flag(str, "picture|counts|celsius", "What to write.  [default: picture]"),
-    format=flag(str, "SUFFIX", "What a folder gets: png, tiff, jpg, mkv or mp4."),
+    format=flag(str, "SUFFIX", "What a folder gets: png, tiff, jpg, mkv, mp4 or npy."),
     palette=flag(str, "NAME", "Colour the picture."),
+    overlay=flag(list[str], "NAMES", "Draw scale,time,spots,regions,position or all."),
     raw=switch("--raw/--no-raw", "Whether a .mkv holds the counts.  [default: it does]"),
     sequence=switch(
         "--sequence/--no-sequence",
@@ -40,8 +49,11 @@ def enhance(
         list[str], typer.Argument(metavar="INPUT...", help="Files, folders or globs.")
     ],
     output: Annotated[
-        str, typer.Option("--output", "-o", metavar="OUTPUT", help="A video, an image or a folder.")
-    ],
+        str | None,
+        typer.Option(
+            "--output", "-o", metavar="OUTPUT", help="A video, an image, a .npy or a folder."
+        ),
+    ] = None,
     metrics: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Each frame's metrics, as .csv or .jsonl.")
     ] = None,
@@ -51,19 +63,27 @@ def enhance(
     ] = None,
     **flags: Any,
 ) -> None:
-    """Enhance files, or export their counts or temperatures."""
+    """Enhance files, or export their counts, temperatures or metrics."""
     stop = stop_on_signals()
     with contextlib.ExitStack() as exits:
         with abandoned_on(stop):
             from streamer.engine.convert import executors
             from streamer.engine.convert.batch import Batch
-            from streamer.engine.convert.plan import make_plan
+            from streamer.engine.convert.plan import make_plan, plan_measuring
             from streamer.engine.pool import default_workers
             from streamer.engine.settings import SharedSettings, pick
 
             recipe = _recipe(flags)
             workers = pick(SharedSettings, flags).workers
-            batch = Batch(make_plan(inputs, output, recipe), recipe, metrics, overwrite)
+            if output is not None:
+                plan = make_plan(inputs, output, recipe)
+            elif metrics is None:
+                raise UsageError("there is nothing to write; give --output, --metrics or both")
+            elif idle := flags.keys() & {"export", "format", "palette", "raw", "overlay"}:
+                raise UsageError(f"--{min(idle)} does nothing without --output")
+            else:
+                plan = plan_measuring(inputs, metrics, recipe)
+            batch = Batch(plan, recipe, metrics, overwrite)
             counts = [task.frames for task in batch.tasks]
             advance = exits.enter_context(_progress_bar(counts))
             submit = exits.enter_context(
@@ -78,7 +98,7 @@ def enhance(
         finally:
             with abandoned_on(stop, grace=0.5):  # a frozen scheduler never says goodbye
                 exits.close()
-    _conclude(batch.tally, output)
+    _conclude(batch.tally, output or str(metrics))
 
 
 @contextlib.contextmanager
@@ -103,6 +123,7 @@ def _recipe(flags: dict[str, Any]) -> "Recipe":
     from streamer.engine.convert.task import OutputSettings, Recipe
     from streamer.engine.settings import pick, picture_settings
     from streamer.engine.stream import Stream
+    from streamer.overlay import Overlay
     from streamer.palettes import palette
 
     output = pick(OutputSettings, flags)
@@ -111,19 +132,23 @@ def _recipe(flags: dict[str, Any]) -> "Recipe":
     )
     # A mistake in these should be one error now, and not one for each file.
     palette(output.palette)
+    if Overlay(output.overlay) and output.export != "picture":
+        raise UsageError(f"an overlay is drawn on pictures, and never on {output.export}")
     Stream("", picture, live=False)
     return Recipe(pick(SourceOptions, flags), picture, output)
 
 
 def _conclude(tally: "Tally", output: str) -> None:
-    if tally.written or tally.skipped:
-        parts = [f"{output}: {tally.frames} frames in {tally.written} new file(s)"]
+    has_result = tally.written or tally.skipped or tally.frames
+    if has_result:
+        files = f"in {tally.written} new file(s)" if tally.written or tally.skipped else "measured"
+        parts = [f"{output}: {tally.frames} frames {files}"]
         if tally.skipped:
             parts.append(f"skipped {tally.skipped} finished file(s), which --overwrite would redo")
         if tally.lost:
             parts.append(f"{tally.lost} damaged frame(s) left out")
         log.info("%s", "; ".join(parts))
-    if len(tally.failures) == 1 and not (tally.written or tally.skipped):
+    if len(tally.failures) == 1 and not has_result:
         raise StreamerError(tally.failures[0])
     if tally.failures:
         raise StreamerError(f"{len(tally.failures)} input(s) failed")

@@ -52,6 +52,10 @@ _RECORD = group(
     "Recording",
     record=flag(str, "FILE", "Record to a .mkv (picture, counts and metrics) or a .mp4."),
 )
+_LOG = group(
+    "Measuring and alarms",
+    metrics=flag(str, "FILE", "Add each frame's metrics to a .csv or .jsonl."),
+)
 _WIRE = group(
     "Publishing",
     replay=flag(int, "MB", "Most memory a stream keeps for recorders that lag.  [default: 512]"),
@@ -65,6 +69,7 @@ _WIRE = group(
     _VIEWING,
     PICTURE,
     MEASURING,
+    _LOG,
     _TELLING,
     _RECORD,
     RECORDING,

@@ -139,7 +139,16 @@ def _anchor_paths(values: dict[str, Any], folder: Path) -> dict[str, Any]:
     def names_file(key: str, value: Any) -> bool:
         if key in ("profile", "source_palette"):  # a name, or else a file
             return isinstance(value, str) and "." in value
-        return key in ("source", "record", "history", "key", "allow", "source_key", "server_key")
+        return key in (
+            "source",
+            "record",
+            "metrics",
+            "history",
+            "key",
+            "allow",
+            "source_key",
+            "server_key",
+        )
 
     return {
         key: anchor(value) if names_file(key, value) else value for key, value in values.items()

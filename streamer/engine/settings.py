@@ -53,7 +53,7 @@ class PictureSettings(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class PlaySettings(msgspec.Struct, frozen=True, kw_only=True):
-    """Where a stream comes from, at what pace, and where it is recorded."""
+    """Where a stream comes from, at what pace, and where it is recorded and logged."""
 
     source: str = ""
     name: str | None = None
@@ -61,6 +61,7 @@ class PlaySettings(msgspec.Struct, frozen=True, kw_only=True):
     loop: bool = False
     frames: Annotated[int, Meta(ge=1)] | None = None
     record: str | None = None
+    metrics: str | None = None
     overwrite: bool = False
 
 

@@ -12,6 +12,8 @@ import pytest
 import tifffile
 
 import streamer
+from streamer.frame import Frame
+from streamer.recording.video_file import VideoWriter
 from tests.support import free_port, missing, run_streamer, wait_until
 
 
@@ -103,6 +105,39 @@ def test_counts_and_temperatures_are_exported_exactly():
     )
 
 
+def test_stacks_are_exported_one_for_each_piece_of_footage():
+    np.save("in/a.npy", footage(3))
+    np.save("in/still.npy", footage(1)[0])
+    enhance("in", "-o", "out", "--export", "counts", "--format", "npy")
+    assert np.array_equal(np.load("out/a.npy"), footage(3))
+    assert np.array_equal(np.load("out/still.npy"), footage(1)[0])
+    enhance("in", "-o", "all.npy", "--export", "celsius", "--scale", 0.04, "--offset", -273.15)
+    expected = np.concatenate([footage(3), footage(1)]) * 0.04 - 273.15
+    assert np.load("all.npy") == pytest.approx(expected, abs=1e-4)
+
+
+def test_metrics_alone_have_time_and_position_and_outlive_a_bad_file(tmp_path):
+    with VideoWriter("in/a.mkv") as video:
+        for index, raw in enumerate(footage(2)):
+            meta = {"position": {"latitude": 1.5, "longitude": -2.5}} if index else {}
+            time_ns, image = (1_700_000_000 + index) * 10**9, raw.astype(np.uint8)
+            video.write(Frame(index=index, time_ns=time_ns, raw=raw, image=image, meta=meta))
+    cv2.imwrite("in/b.png", footage(1)[0])
+    (tmp_path / "in/bad.png").write_text("no picture")
+    command = "in", "--metrics", "m.csv", "--enhancer", "none"
+    assert "3 frames measured" in enhance(*command, code=1)
+    with open("m.csv", newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert list(rows[0])[:4] == ["file", "index", "seconds", "time_ns"]
+    assert [(row["file"], row["time"], row["longitude"]) for row in rows] == [
+        ("a.mkv", "2023-11-14T22:13:20.000000Z", ""),
+        ("a.mkv", "2023-11-14T22:13:21.000000Z", "-2.5"),
+        ("b.png", "", ""),
+    ]
+    assert {path.name for path in tmp_path.iterdir()} - {"state"} == {"in", "m.csv"}
+    assert "already exists" in enhance(*command, code=2)
+
+
 def test_numbered_frames_share_their_gain_and_other_stills_do_not():
     frames = footage(4) + np.arange(0, 20, 5, np.uint16)[:, None, None]
     np.save("all.npy", frames)
@@ -155,6 +190,8 @@ def test_inputs_of_one_name_get_different_outputs(tmp_path):
         (["a.npy", "-o", "b.png", "--enhancer", "none"], 2, "more than one frame"),
         (["a.npy", "-o", "b.jpg", "--export", "counts"], 2, "cannot write counts"),
         (["a.npy", "-o", "b", "--metrics", "m.txt"], 2, ".csv or .jsonl"),
+        (["a.npy"], 2, "give --output, --metrics or both"),
+        (["a.npy", "-o", "b.npy", "--export", "counts", "--overlay", "all"], 2, "never on counts"),
         (["demo", "-o", "b.mp4"], 2, "--frames"),
         (["camera", "-o", "b.mp4"], 2, "--record"),
     ],

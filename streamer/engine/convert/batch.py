@@ -13,10 +13,11 @@ from pathlib import Path
 
 from streamer.engine.convert.executors import Submit
 from streamer.engine.convert.journal import Journal
-from streamer.engine.convert.metrics_file import ROWS_NAME, check_metrics_name, join_rows
+from streamer.engine.convert.metrics_file import ROWS_NAME, join_rows
 from streamer.engine.convert.plan import Plan
 from streamer.engine.convert.task import Outcome, Recipe, Task, digest
 from streamer.engine.convert.worker import unwritten
+from streamer.engine.metrics_rows import check_metrics_name
 from streamer.errors import StreamerError, UsageError
 
 log = logging.getLogger(__name__)
@@ -43,7 +44,7 @@ class Batch:
         self._metrics = metrics and metrics.absolute()
         self._overwrite = overwrite
         self._journal = Journal(plan.folder)
-        self._resumes = not overwrite and plan.is_batch
+        self._resumes = not overwrite and plan.is_batch and bool(plan.tasks[0].outputs)
         self._prints = {task: task.fingerprint(recipe) for task in plan.tasks}
         self._metrics_print = digest(self._metrics, recipe, plan.folder)
         self._inputs = {os.path.realpath(file) for task in plan.tasks for file in task.inputs}
@@ -71,7 +72,8 @@ class Batch:
         folder = self._plan.folder
         created = not folder.exists()
         # The same command finds the same name, and so clears up after a run that was killed.
-        staging = folder / f".partial-{digest([task.outputs for task in self._plan.tasks])}"
+        names = [task.outputs or self._metrics for task in self._plan.tasks]
+        staging = folder / f".partial-{digest(names)}"
         try:
             staging.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -129,7 +131,8 @@ class Batch:
             if os.path.lexists(folder / name):  # it may have appeared meanwhile
                 self._check_free(folder / name, ours=False)
         places = [(n, (folder if n in kept else outcome.staged) / n) for n in outcome.outputs]
-        self._journal.note(self._prints[task], not outcome.failures, places)
+        if task.outputs:
+            self._journal.note(self._prints[task], not outcome.failures, places)
         for name in new:
             os.replace(outcome.staged / name, folder / name)
         self.tally.written += len(new)

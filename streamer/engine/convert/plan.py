@@ -7,9 +7,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import msgspec
+
 from streamer.capture import is_path, make_source
 from streamer.capture.files import expand
-from streamer.engine.convert.task import IMAGE_FORMATS, VIDEO_FORMATS, Recipe, Task, open_inputs
+from streamer.engine.convert.task import (
+    FOOTAGE_FORMATS,
+    IMAGE_FORMATS,
+    VIDEO_FORMATS,
+    Recipe,
+    Task,
+    open_inputs,
+)
 from streamer.errors import SourceError, UsageError
 from streamer.redaction import redact_url
 
@@ -27,8 +36,8 @@ class Plan:
 
     @property
     def is_batch(self) -> bool:
-        """Whether several inputs have outputs of their own."""
-        return sum(len(task.outputs) for task in self.tasks) + len(self.failures) > 1
+        """Whether several inputs have outputs of their own, or are measured on their own."""
+        return sum(len(task.outputs or task.inputs) for task in self.tasks) + len(self.failures) > 1
 
 
 def make_plan(inputs: Sequence[str], output: str, recipe: Recipe) -> Plan:
@@ -50,6 +59,17 @@ def make_plan(inputs: Sequence[str], output: str, recipe: Recipe) -> Plan:
     return plan
 
 
+def plan_measuring(inputs: Sequence[str], metrics: Path, recipe: Recipe) -> Plan:
+    """The frames go through just as they would into a folder, but none is written."""
+    failures: list[str] = []
+    files = [file for location in inputs for file in _files_of(location, recipe, failures)]
+    tasks = _folder_tasks(list(dict.fromkeys(files)), recipe, failures)
+    if not tasks:
+        raise SourceError(failures[0])
+    unwritten = [msgspec.structs.replace(task, outputs=()) for task in tasks]
+    return Plan(metrics.absolute().parent, unwritten, failures)
+
+
 def _files_of(location: str, recipe: Recipe, failures: list[str]) -> list[str]:
     if location == "demo":
         if recipe.output.frames is None:
@@ -67,6 +87,8 @@ def _files_of(location: str, recipe: Recipe, failures: list[str]) -> list[str]:
 def _check_format(name: str, recipe: Recipe) -> None:
     export = recipe.output.export
     known = (*(VIDEO_FORMATS if export == "picture" else ()), *IMAGE_FORMATS[export])
+    if name == "npy" and export == "picture":
+        raise UsageError("a .npy holds measurements; add --export counts or --export celsius")
     if name not in known:
         raise UsageError(
             f"cannot write {export} as {name!r}; choose from {', '.join(known)}, "
@@ -108,7 +130,7 @@ def _folder_tasks(files: list[str], recipe: Recipe, failures: list[str]) -> list
         suffix = chosen or ("mkv" if archive else image)
         tasks.append(
             Task(
-                form="file" if suffix in VIDEO_FORMATS else "numbered",
+                form="file" if suffix in FOOTAGE_FORMATS else "numbered",
                 inputs=(file,),
                 outputs=(f"{stems[file]}.{suffix}",),
                 frames=min(filter(None, (count, settings.frames)), default=None),

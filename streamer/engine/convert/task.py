@@ -18,10 +18,11 @@ from streamer.engine.settings import PictureSettings
 from streamer.version import VERSION
 
 VIDEO_FORMATS = ("mkv", "mp4")
+FOOTAGE_FORMATS = (*VIDEO_FORMATS, "npy")  # in a folder, these give one file for all its frames
 IMAGE_FORMATS = {
     "picture": ("png", "tiff", "tif", "jpg", "jpeg", "bmp", "webp"),
-    "counts": ("png", "tiff", "tif"),
-    "celsius": ("tiff", "tif"),
+    "counts": ("png", "tiff", "tif", "npy"),
+    "celsius": ("tiff", "tif", "npy"),
 }
 
 
@@ -31,6 +32,7 @@ class OutputSettings(msgspec.Struct, frozen=True, kw_only=True):
     export: Literal["picture", "counts", "celsius"] = "picture"
     format: str | None = None
     palette: str = "white-hot"
+    overlay: list[str] = []
     raw: bool = True
     sequence: bool | None = None
     fps: Annotated[float, Meta(gt=0, le=100_000)] | None = None
@@ -49,7 +51,7 @@ class Task(msgspec.Struct, frozen=True, kw_only=True):
     """One piece of footage to convert. Outputs are named within the output folder.
 
     "file" writes one video or image, "numbered" an image for each frame, named after the one
-    output, and "each" an image for each input.
+    output, and "each" an image for each input. With no outputs, the frames are only measured.
     """
 
     form: Literal["file", "numbered", "each"]
@@ -62,7 +64,7 @@ class Task(msgspec.Struct, frozen=True, kw_only=True):
         return f"{stem}_{index:06d}{suffix}"
 
     def existing_outputs(self, folder: Path) -> list[str]:
-        if self.form != "numbered":
+        if self.form != "numbered" or not self.outputs:
             return [name for name in self.outputs if os.path.lexists(folder / name)]
         stem, suffix = os.path.splitext(self.outputs[0])
         pattern = re.compile(rf"{re.escape(stem)}_\d{{6,}}{re.escape(suffix)}")

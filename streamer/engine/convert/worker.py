@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import json
 import os
 import tempfile
 import threading
@@ -10,10 +11,11 @@ from pathlib import Path
 
 from streamer import meta
 from streamer.capture import default_name, make_source
-from streamer.engine.convert.metrics_file import ROWS_NAME, row_of
+from streamer.engine.convert.metrics_file import ROWS_NAME
 from streamer.engine.convert.task import Outcome, Recipe, Task, open_inputs
 from streamer.engine.convert.writers import open_writer
 from streamer.engine.engine import Engine
+from streamer.engine.metrics_rows import row_of
 from streamer.engine.settings import SharedSettings, StreamSettings
 from streamer.engine.timeline import Timeline
 from streamer.errors import SourceError, StreamerError, WriteError, write_trouble
@@ -38,12 +40,13 @@ def run_task(
     except (WriteError, OSError) as error:
         if isinstance(error, SourceError):
             raise
-        raise unwritten(staging.parent / task.outputs[0], error) from error
+        output = staging.parent / task.outputs[0] if task.outputs else "the metrics"
+        raise unwritten(output, error) from error
     outcome.outputs = sorted(set(os.listdir(outcome.staged)) - {ROWS_NAME})
     return outcome
 
 
-def unwritten(output: Path, error: WriteError | OSError) -> StreamerError:
+def unwritten(output: Path | str, error: WriteError | OSError) -> StreamerError:
     """Work is staged under a hidden name and removed when it fails, so this names the output."""
     cause = error.cause if isinstance(error, WriteError) else write_trouble(error)
     return StreamerError(f"cannot write {output}: {cause} (nothing of it was kept)")
@@ -61,7 +64,7 @@ def _convert(
         # Timings would make no two outputs alike.
         frame.metrics = {k: v for k, v in frame.metrics.items() if not k.endswith("_ms")}
         write(frame)
-        print(row_of(frame, _file_name(task, frame)), file=rows)
+        print(json.dumps({"file": _file_name(task, frame), **row_of(frame)}), file=rows)
         if on_frame:
             on_frame()
 

@@ -9,9 +9,11 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from streamer.engine.convert.npy_stack import NpyStack
 from streamer.engine.convert.task import VIDEO_FORMATS, OutputSettings, Task
 from streamer.errors import StreamerError, UsageError
 from streamer.frame import Frame
+from streamer.overlay import Overlay
 from streamer.palettes import palette
 from streamer.recording.options import RecordOptions
 
@@ -23,6 +25,9 @@ _PLAIN_TIFF_BYTES = 2**31
 def open_writer(
     task: Task, settings: OutputSettings, folder: Path
 ) -> Iterator[Callable[[Frame], None]]:
+    if not task.outputs:
+        yield lambda frame: None
+        return
     path = folder / task.outputs[0]
     suffix = path.suffix.lower()
     if suffix[1:] in VIDEO_FORMATS:
@@ -30,6 +35,9 @@ def open_writer(
 
         with VideoWriter(path, RecordOptions(raw=settings.raw, palette=settings.palette)) as video:
             yield video.write
+    elif task.form == "file" and suffix == ".npy":
+        with contextlib.closing(NpyStack(path)) as stack:
+            yield lambda frame: stack.add(_pixels(frame, settings))
     elif task.form == "file" and suffix in _TIFF:
         with contextlib.closing(_TiffPages(path, task.frames)) as pages:
             yield lambda frame: pages.add(_pixels(frame, settings))
@@ -50,6 +58,8 @@ def _pixels(frame: Frame, settings: OutputSettings) -> NDArray[Any]:
         return frame.celsius()
     if settings.export == "counts":
         return frame.raw
+    if overlay := Overlay(settings.overlay):
+        return overlay.draw(frame, settings.palette)
     colours = palette(settings.palette)
     is_grey = bool((colours == colours[:, :1]).all())
     return np.take(colours[:, 0] if is_grey else colours, frame.image, axis=0)
@@ -64,6 +74,9 @@ def _write_image(path: Path, pixels: NDArray[Any]) -> None:
     if path.suffix.lower() in _TIFF:
         with contextlib.closing(_TiffPages(path, 1)) as pages:
             pages.add(pixels)
+        return
+    if path.suffix == ".npy":
+        np.save(path, pixels)
         return
     encoded, data = cv2.imencode(path.suffix, pixels[..., ::-1] if pixels.ndim == 3 else pixels)
     if not encoded:

@@ -1,0 +1,99 @@
+"""What is marked on the picture itself: regions, and the hot and cold spots."""
+
+from typing import Any
+
+import numpy as np
+
+from streamer import meta, readout
+from streamer.frame import Frame, Image
+from streamer.overlay import values
+from streamer.overlay.canvas import ALARM, COLD, GROUND, HOT, WHITE, Canvas, Point
+from streamer.overlay.geometry import Rect
+
+_LABEL_SIZE, _STACKED_SIZE, _NAME_ROOM, _ARM, _GAP = 14, 12, 170, 12, 4  # in units
+_MAX_LABELS = 40  # more would hide the picture
+
+
+def draw_regions(canvas: Canvas, frame: Frame) -> None:
+    alarms = meta.ALARMS.get(frame) or []
+    regions = sorted(readout.regions(frame), key=lambda region: region["name"] not in alarms)
+    shapes = [_corners(canvas, region) for region in regions]
+    raised = sum(region["name"] in alarms for region in regions)
+    canvas.outline([[*shape, shape[0]] for shape in shapes[raised:]], WHITE)
+    canvas.outline([[*shape, shape[0]] for shape in shapes[:raised]], ALARM, 2, edge=WHITE)
+    shown = sum(
+        _label_region(canvas, frame, region, shape, region["name"] in alarms)
+        for region, shape in zip(regions[:_MAX_LABELS], shapes, strict=False)
+    )
+    if shown < len(regions):
+        stage = canvas.geometry.stage
+        note = canvas.words(f"No room for {len(regions) - shown} of the labels", _LABEL_SIZE)
+        corners = [(x, y) for y in (stage.bottom, stage.y) for x in (stage.x, stage.right)]
+        canvas.label(note, corners)
+
+
+def draw_spots(canvas: Canvas, frame: Frame) -> None:
+    arm, gap = canvas.units(_ARM), canvas.units(_GAP)
+    for name, spot in values.spots(frame).items():
+        x, y = canvas.point(spot.x + 0.5, spot.y + 0.5)
+        canvas.keep_clear(Rect(x - arm, y - arm, 2 * arm + 1, 2 * arm + 1))
+        word, colour = ("max", HOT) if name == "hot" else ("min", COLD)
+        ways = (1, 0), (-1, 0), (0, 1), (0, -1)
+        arms = [[(x + dx * far, y + dy * far) for far in (gap + 1, arm)] for dx, dy in ways]
+        canvas.outline(arms, colour, 2)
+        mask = canvas.words(f"{word} {values.value_text(frame, spot.value)}", _LABEL_SIZE)
+        (width, height), away = canvas.label_size(mask), arm + gap
+        sides = x + away, x - away - width
+        corners = [(side, y - height // 2) for side in sides]
+        corners += [(a, b) for a in (x - width // 2, *sides) for b in (y + away, y - away - height)]
+        canvas.label(mask, corners, colour)
+
+
+def region_text(frame: Frame, region: dict[str, Any]) -> str:
+    """What follows its name: the value that it is watched by."""
+    statistic = "max"
+    if region.get(statistic) is None:
+        return ""
+    return f"{statistic} {values.value_text(frame, region[statistic])}"
+
+
+def _corners(canvas: Canvas, region: dict[str, Any]) -> list[Point]:
+    x, y, width, height = region["box"]
+    points = (x, y), (x + width, y), (x + width, y + height), (x, y + height)
+    return [canvas.point(*point) for point in points]
+
+
+def _label_region(
+    canvas: Canvas, frame: Frame, region: dict[str, Any], shape: list[Point], is_raised: bool
+) -> bool:
+    """In a crowd the label is stacked, so that it fits within its own region and crosses none."""
+    name = canvas.name(region["name"], canvas.units(_NAME_ROOM), _LABEL_SIZE)
+    value, plate = region_text(frame, region), ALARM if is_raised else GROUND
+    rest = " · ".join(["", *filter(None, (value, "ALARM" * is_raised))])
+    line = np.hstack([name, canvas.words(rest, _LABEL_SIZE)])
+    if canvas.try_label(line, _places(canvas, line, shape), plate):
+        return True
+    name = canvas.name(region["name"], canvas.units(_NAME_ROOM), _STACKED_SIZE)
+    stack = _stacked(name, canvas.words(value, _STACKED_SIZE)) if value else name
+    places = _places(canvas, stack, shape)
+    return canvas.try_label(stack, places, plate) or canvas.try_label(
+        stack, places, plate, over_lines=True
+    )
+
+
+def _places(canvas: Canvas, mask: Image, shape: list[Point]) -> list[Point]:
+    """For a label of the shape: above it, within it and below it."""
+    (width, height), (xs, ys) = canvas.label_size(mask), zip(*shape, strict=True)
+    left, top, right, bottom, gap = min(xs), min(ys), max(xs), max(ys), canvas.units(2)
+    above, below = top - height - gap + 1, bottom + gap
+    return [
+        *((left - 1, above), (left + gap, top + gap), (left - 1, below)),
+        (left + gap, bottom - gap - height + 1),
+        *((right + 2 - width, above), (right + 2 - width, below)),
+    ]
+
+
+def _stacked(upper: Image, lower: Image) -> Image:
+    stack = np.zeros((len(upper) + len(lower), max(upper.shape[1], lower.shape[1])), np.uint8)
+    stack[: len(upper), : upper.shape[1]], stack[len(upper) :, : lower.shape[1]] = upper, lower
+    return stack
