@@ -26,7 +26,7 @@ class WriteError(StreamerError):
     def __init__(self, path: os.PathLike[str], error: OSError, frames: int = 0) -> None:
         self.cause = write_trouble(error)
         self.is_disk_full = error.errno in _DISK_FULL
-        self.frames = frames
+        self.error = error
         kept = f" (the file plays, with the {frames} frames so far)" if frames else ""
         super().__init__(f"cannot write {path}: {self.cause}{kept}")
 

@@ -1,9 +1,15 @@
 """Keeps Ctrl-C from tearing a step in two."""
 
 import contextlib
+import ctypes
+import os
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
+
+_sigaction = ctypes.PyDLL(None).sigaction if os.name == "posix" else lambda *arguments: 0
+_Action = ctypes.c_long * 64  # larger than any system's `struct sigaction`
 
 
 @contextlib.contextmanager
@@ -17,13 +23,21 @@ def interrupt_deferred() -> Iterator[None]:
 
     def defer(number: int, frame: object) -> None:
         pending.append(frame)
-        signal.signal(signal.SIGINT, handler)
+        _set_handler(handler)
 
-    signal.signal(signal.SIGINT, defer)
+    _set_handler(defer)
     try:
         yield
     finally:
         if signal.getsignal(signal.SIGINT) is defer:
-            signal.signal(signal.SIGINT, handler)
+            _set_handler(handler)
         if pending:
             handler(signal.SIGINT, pending[0])  # type: ignore[arg-type]
+
+
+def _set_handler(handler: Callable[..., Any]) -> None:
+    """Python's handler alone. `signal.signal` would also remove one that a C library has set."""
+    action = _Action()
+    _sigaction(signal.SIGINT.value, None, action)
+    signal.signal(signal.SIGINT, handler)
+    _sigaction(signal.SIGINT.value, action, None)

@@ -37,10 +37,10 @@ class Key(Generic[Value]):
 
 def checked(value: Any, kind: Any) -> Any:
     """The value as that type, or None if it is not of it."""
-    if isinstance(value, np.generic):
-        value = value.item()
+    if value is None:
+        return None
     try:
-        return None if value is None else msgspec.convert(value, kind)
+        return msgspec.convert(value.item() if isinstance(value, np.generic) else value, kind)
     except msgspec.ValidationError:
         return None
 

@@ -1,5 +1,6 @@
 """A Ctrl-C that the program catches costs no frame, at whichever step of `next` it lands."""
 
+import faulthandler
 import itertools
 import signal
 import sys
@@ -58,3 +59,16 @@ def test_from_a_file(tmp_path):
         got = [next_interrupted_at(call, frames) or -next(frames).index for call in range(60)]
     assert [getattr(frame, "index", None) or abs(frame) for frame in got] == list(range(60))
     assert sum(isinstance(frame, int) for frame in got) > 10
+
+
+@pytest.mark.skipif(not hasattr(faulthandler, "register"), reason="needs POSIX signals")
+def test_a_handler_that_was_set_from_c_stays(tmp_path):
+    with (tmp_path / "stacks").open("w") as stacks, streamer.open_source("demo") as frames:
+        faulthandler.register(signal.SIGINT, stacks, chain=True)
+        try:
+            next(frames)
+            with pytest.raises(KeyboardInterrupt):
+                signal.raise_signal(signal.SIGINT)
+        finally:
+            faulthandler.unregister(signal.SIGINT)
+    assert "most recent call first" in (tmp_path / "stacks").read_text()

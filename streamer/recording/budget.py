@@ -7,7 +7,6 @@ import os
 import shutil
 import threading
 import time
-from collections import deque
 from pathlib import Path
 
 from streamer.recording.output import OutputFile, is_in_use
@@ -18,9 +17,9 @@ log = logging.getLogger(__name__)
 _HEAD_BYTES = 4096
 _SEGMENTS_AT_LEAST = 4
 _RESERVE_BYTES = 256 * 10**6  # left free for others, or a tenth of the space if that is less
-_MEASURE_SECONDS = 1.0
-_SETTLING_SECONDS = 35.0  # Btrfs frees space at its next commit, within 30 s
-_YIELD_SECONDS = 10.0
+_FRAMES_AT_LEAST = 30  # in a segment, however small the disk
+_DELETED_PER_WRITTEN = 1.1
+_FIRST_YIELD_SECONDS = 10.0
 _SMALL_DISK = "the disk holds less than the budget, so the oldest segments are deleted sooner"
 
 
@@ -41,31 +40,25 @@ class Budget:
         self._closed: dict[Path, int] = {}  # sizes, oldest first
         self._closed_bytes = 0
         self._room = limit  # less, on a disk that cannot hold that
-        self._freed: deque[tuple[float, int]] = deque()  # when, and how many bytes
-        self._measured_at = self._yielded_at = -math.inf
+        # Where deleting frees nothing (snapshots, another writer) it must not cost the archive. So
+        # the disk gets little more than we write, and when we cannot write, ever more rarely.
+        self._credit = 0.0
+        self._yield_at, self._yield_pause = -math.inf, _FIRST_YIELD_SECONDS
+        self._has_lost_track = False
         self.notice = ""  # for the user, while the disk is what deletes segments
-        self.take_stock()
+        self._take_stock()
 
     @property
     def segment_limit(self) -> int:
         """A segment ends at this size, so that deleting one never takes most of the footage."""
         return self._room // (_SEGMENTS_AT_LEAST * max(len(self._open), 1))
 
-    def take_stock(self) -> None:
-        """Find the segments that are on the disk."""
-        found = []
-        with self._lock:
-            with contextlib.suppress(OSError):
-                for path in self.output.parent.iterdir():
-                    if path.name.startswith(f"{self.output.stem}-") and self._is_ours(path):
-                        status = path.stat()
-                        found.append((status.st_mtime_ns, path, status.st_size))
-            self._keep({path: size for _, path, size in sorted(found)})
-
     def opened(self, file: OutputFile) -> None:
         with self._lock:
             self._open.append(file)
-            if self._closed_bytes + 2 * self.segment_limit > self._room:
+            if self._has_lost_track:
+                self._take_stock()
+            elif self._closed_bytes + 2 * self.segment_limit > self._room:
                 # Segments that the user has moved away leave room.
                 self._keep({p: size for p, size in self._closed.items() if os.path.exists(p)})
 
@@ -81,38 +74,53 @@ class Budget:
         """Delete until `coming` more bytes fit, and say how many segments went."""
         deleted = 0
         with self._lock:
-            open_bytes = sum(file.size for file in self._open)
-            if time.monotonic() - self._measured_at > _MEASURE_SECONDS:
-                self._measure_room(self._closed_bytes + open_bytes)
-            while self._closed and self._closed_bytes + open_bytes + coming > self._room:
-                if next(iter(self._closed)) == keep:
+            needed = coming + sum(file.size for file in self._open)
+            self._credit = min(self._credit + _DELETED_PER_WRITTEN * coming, self.segment_limit)
+            while self._closed and next(iter(self._closed)) != keep:
+                if self._closed_bytes + needed > self._limit:
+                    deleted += self._delete_oldest(for_the_disk=False)
+                elif self._credit >= 0 and self._is_disk_short(needed, coming):
+                    self._yield_pause = _FIRST_YIELD_SECONDS
+                    deleted += self._delete_oldest(for_the_disk=True)
+                else:
                     break
-                deleted += self._delete_oldest(for_the_disk=self._room < self._limit)
+            if not self._closed:
+                self._is_disk_short(needed, coming)  # the first segment must not fill the disk
         return deleted
 
     def yield_to_full_disk(self) -> int:
         """A write has failed, whatever room the disk claimed. Says how many segments went."""
         with self._lock:
-            if not self._closed or time.monotonic() - self._yielded_at < _YIELD_SECONDS:
+            if not self._closed or time.monotonic() < self._yield_at:
                 return 0
-            self._yielded_at, self._measured_at = time.monotonic(), -math.inf
-            self._freed.clear()
+            self._yield_at = time.monotonic() + self._yield_pause
+            self._yield_pause *= 2
+            self._credit = 0
             return self._delete_oldest(for_the_disk=True)
 
-    def _measure_room(self, held: int) -> None:
-        now = self._measured_at = time.monotonic()
-        while self._freed and now - self._freed[0][0] > _SETTLING_SECONDS:
-            self._freed.popleft()
+    def _is_disk_short(self, needed: int, coming: int) -> bool:
         try:
             disk = shutil.disk_usage(self.output.parent)
         except OSError:
-            return
-        if disk.total:  # some network disks do not tell
-            available = held + disk.free
-            room = available - min(available // 10, _RESERVE_BYTES)
-            # Some file systems free space late. If that shrank the room, every segment would go.
-            pending = sum(size for _, size in self._freed)
-            self._room = min(max(self._room, room), room + pending, self._limit)
+            return False
+        if not disk.total:  # some network disks do not tell
+            return False
+        available = self._closed_bytes + needed - coming + disk.free
+        reserve = min(available // 10, _RESERVE_BYTES)
+        if coming:
+            least = _SEGMENTS_AT_LEAST * _FRAMES_AT_LEAST * coming
+            self._room = min(max(available - reserve, least), self._limit)
+        return disk.free - coming < reserve
+
+    def _take_stock(self) -> None:
+        found = []
+        with contextlib.suppress(OSError):
+            for path in self.output.parent.iterdir():
+                if path.name.startswith(f"{self.output.stem}-") and self._is_ours(path):
+                    status = path.stat()
+                    found.append((status.st_mtime_ns, path, status.st_size))
+        self._keep({path: size for _, path, size in sorted(found)})
+        self._has_lost_track = False
 
     def _keep(self, closed: dict[Path, int]) -> None:
         self._closed, self._closed_bytes = closed, sum(closed.values())
@@ -123,8 +131,9 @@ class Budget:
         size, owner = self._closed.pop(path), self._owners.pop(path, None)
         self._closed_bytes -= size
         if not self._delete(path):
+            self._has_lost_track |= not os.path.lexists(path)  # its folder may be back soon
             return False
-        self._freed.append((time.monotonic(), size))
+        self._credit -= size * for_the_disk
         if owner:
             owner.files.remove(path)
         if for_the_disk and not self.notice:

@@ -38,9 +38,13 @@ class Follower:
         self._thread = start_thread("recorder", self._run)
 
     def wait(self, stop: threading.Event) -> None:
-        """Returns at the end, or once `stop` is set."""
+        """Returns at the end, once `stop` is set, or when only a stuck disk holds up the end."""
         while self._thread.is_alive() and not stop.is_set():
             self._thread.join(0.02)
+            if any(recorder.is_stuck for recorder in list(self._files.recorders.values())):
+                states = {status.state for status in self._subscriber.statuses().values()}
+                if self._stopping.is_set() or (states and states.issubset(OVER)):
+                    return
 
     def stop_at_published(self) -> None:
         """End as soon as the frames published so far are recorded."""
@@ -67,6 +71,7 @@ class Follower:
         except StreamerError as error:
             self._failure = error
         finally:
+            self._stopping.set()
             self._subscriber.close()
             self._count_last_gaps()
             try:

@@ -108,6 +108,14 @@ class OutputFile:
             if error.errno not in _SYNC_IS_MOOT:
                 raise WriteError(self.path, error) from None
 
+    def confirm(self) -> None:
+        """For a new file after a failure: some disks take every write, and fail only at a sync."""
+        try:
+            self.sync()
+        except WriteError as failure:
+            self.frames = 0
+            raise self._give_up(failure.error) from None
+
     def close(self, sync: bool = False) -> None:
         self.flush()
         if self._file.closed:

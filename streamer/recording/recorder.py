@@ -99,7 +99,7 @@ class Recorder:
         self._alarm_at = -math.inf
         self._is_wanted = False
         self._encoder: Encoder | None = None
-        self._busy_since = math.inf
+        self._busy_since = self._syncing_since = math.inf
         self._lock = threading.Lock()
         self._closed = threading.Event()
         self._keepers: list[threading.Thread] = []
@@ -121,8 +121,8 @@ class Recorder:
             self._is_wanted = place.seconds - self._alarm_at <= self._after + EARLY
             self.frames += self._is_wanted
             if self._is_wanted and self._trouble.is_pausing:
-                self._preroll.take()  # later frames would build on this one
-                self.summary.unwritten += 1
+                self.frames += len(self._preroll.take())  # later frames would build on this one
+                self.summary.unwritten = self.frames - self.summary.frames
             else:
                 self._write(frame, place)
 
@@ -135,9 +135,13 @@ class Recorder:
     def clips(self) -> tuple[Clip, ...]:
         return self._segments.clips
 
+    @property
+    def is_stuck(self) -> bool:
+        return time.monotonic() - min(self._busy_since, self._syncing_since) > _STUCK_SECONDS
+
     def health(self) -> SinkHealth:
         lost = self.summary.lost + self.summary.unwritten
-        if time.monotonic() - self._busy_since > _STUCK_SECONDS:
+        if self.is_stuck:
             return SinkHealth("failing", f"the disk of {self.path.name} does not answer", lost)
         if reason := self._trouble.reason:
             return SinkHealth("failing", reason, lost)
@@ -184,7 +188,8 @@ class Recorder:
             segments.store(sample)
         if (file := segments.file) and self._trouble.failure:
             if file.frames:
-                self._recover(file.path)
+                file.confirm()
+                self._trouble.recover(file.path)
         elif file and file is not earlier:
             log.info("recording to %s", file.path)
 
@@ -216,14 +221,9 @@ class Recorder:
                     self._drop_encoder()
                 elif error.is_disk_full and self._budget:
                     self.summary.deleted += self._budget.yield_to_full_disk()
-                self._trouble.fail(error)
+                self._trouble.fail(error, pause=self._is_wanted)
             finally:
                 self._busy_since = math.inf
-
-    def _recover(self, path: Path | None) -> None:
-        self._trouble.recover(path)
-        if self._budget:
-            self._budget.take_stock()  # segments may have been out of sight meanwhile
 
     def _flush(self) -> None:
         while not self._closed.wait(_FLUSH_SECONDS):
@@ -235,6 +235,7 @@ class Recorder:
         """Against a power cut, which the system's cache does not survive."""
         turn = 0
         while not self._closed.wait(_SYNC_SECONDS):
+            self._syncing_since = time.monotonic()
             try:
                 if file := self._segments.file:
                     file.sync()
@@ -243,7 +244,7 @@ class Recorder:
             except WriteError as error:
                 with self._surviving_failure():
                     raise error
-            turn += 1
+            self._syncing_since, turn = math.inf, turn + 1
 
     def _probe(self) -> None:
         """A bad disk must not come to light only when the alarm does."""
@@ -254,4 +255,4 @@ class Recorder:
             raise WriteError(self.path, error) from None
         with self._surviving_failure():
             if self._trouble.failure and not self._is_wanted:
-                self._recover(None)
+                self._trouble.recover(None)

@@ -8,7 +8,6 @@ from pathlib import Path
 from streamer.errors import StreamerError, WriteError
 from streamer.recording.continuity import Place
 from streamer.recording.summary import Summary, missing
-from streamer.redaction import safe_reason
 
 log = logging.getLogger(__name__)
 
@@ -45,12 +44,12 @@ class Trouble:
         """The frames that the present failure has cost."""
         return self._summary.unwritten - self._unwritten_earlier
 
-    def fail(self, error: Exception) -> None:
+    def fail(self, error: Exception, pause: bool) -> None:
         now, cause = time.monotonic(), error.cause if isinstance(error, WriteError) else error
-        reason = f"cannot write {safe_reason(self._name)}: {safe_reason(cause)}"
+        reason = f"cannot write {self._name}: {str(cause) or repr(cause)}"
         is_news = not self.failure or reason != self._latest[0] or now > self._reminder_at
         # A file that had only grown too large needs no pause.
-        self._retry_at = now + RETRY_SECONDS * bool(self.failure)
+        self._retry_at = now + RETRY_SECONDS * bool(self.failure and pause)
         self.failure = error if isinstance(error, StreamerError) else StreamerError(reason)
         self._latest = reason, now
         if is_news:
@@ -58,8 +57,8 @@ class Trouble:
             log.error("%s; trying again with a new file", self.failure, exc_info=error)
 
     def recover(self, path: Path | None) -> None:
-        lost = missing(unwritten=self.unwritten) or "no frame lost"
-        log.warning("%s: recording resumes%s; %s", self._name, f" in {path}" if path else "", lost)
+        lost = f"; {missing(unwritten=self.unwritten)}" if self.unwritten else ""
+        log.warning("%s: recording resumes%s%s", self._name, f" in {path}" if path else "", lost)
         self.failure, self._unwritten_earlier = None, self._summary.unwritten
 
     def note_gap(self, place: Place, seconds: float) -> None:

@@ -1,18 +1,23 @@
 """A recorder that cannot write says so, counts what it loses, and resumes."""
 
+import errno
+import os
 import re
 import shutil
 import signal
 import sys
+import threading
+import time
 
 import numpy as np
 import pytest
 
 import streamer
 from streamer.errors import StreamerError
-from streamer.recording import budget, recorder, trouble
+from streamer.recording import follower, recorder, trouble
 from streamer.recording.encoder import Encoder
 from streamer.recording.options import RecordOptions
+from streamer.recording.output import OutputFile
 from streamer.recording.recorder import Recorder
 from tests.recording.footage import frame_at, indices, playable_frames, read
 from tests.support import free_endpoint, run_streamer, wait_until
@@ -109,6 +114,11 @@ def test_a_bad_folder_shows_before_the_alarm_that_needs_it(out, impatient, monke
         wait_until(lambda: recording.health().is_failing)
         out.mkdir()
         wait_until(lambda: not recording.health().is_failing)
+        monkeypatch.setattr(trouble, "RETRY_SECONDS", 1000)
+        out.rmdir()
+        wait_until(lambda: recording.health().is_failing)
+        time.sleep(0.1)  # more probes fail, and must not make the alarm wait
+        out.mkdir()
         write(recording, 3, 5, alarms=["door"])
     assert recorded(out) == [0, 1, 2, 3, 4]
 
@@ -122,14 +132,59 @@ def test_a_disk_that_hangs_shows(out, monkeypatch):
         assert recording.summary.unwritten == 0
 
 
-def test_a_disk_that_frees_space_late_does_not_cost_every_segment(out, monkeypatch):
-    monkeypatch.setattr(budget, "_MEASURE_SECONDS", -1)
+def test_a_sync_that_hangs_shows_and_does_not_hold_up_the_end(out, monkeypatch):
+    answers = threading.Event()
+    monkeypatch.setattr(os, "fsync", lambda descriptor: answers.wait())
+    for module, name in [(recorder, "_STUCK"), (recorder, "_SYNC"), (follower, "_CLOSING")]:
+        monkeypatch.setattr(module, f"{name}_SECONDS", 0.05)
+    name = os.fsdecode(b"caf\xe9.mkv") if sys.platform == "linux" else "caf?.mkv"
+    with pytest.raises(StreamerError, match="its disk does not answer"):
+        with streamer.Pipeline("none", publish=None, record=out / name) as pipeline:
+            pipeline.push(frame_at(0).raw)
+            wait_until(lambda: "caf?.mkv does not answer" in pipeline.sinks["recorder"].reason)
+    answers.set()
+
+
+def test_a_disk_that_fails_only_at_a_sync_is_not_taken_for_mended(out, impatient, monkeypatch):
+    def refuse(descriptor):
+        raise OSError(errno.EDQUOT, "over quota")
+
+    with Recorder(out / "a.mkv", RecordOptions(segment=1)) as recording:
+        with monkeypatch.context() as patch:
+            patch.setattr(os, "fsync", refuse)
+            write(recording, 0, 30)
+            assert recording.health().is_failing and len(list(out.iterdir())) == 1
+        write(recording, 30, 32)
+    assert len(recorded(out)) + recording.summary.unwritten == 32
+
+
+def test_a_disk_on_which_deleting_frees_nothing_keeps_its_archive(out, impatient, monkeypatch):
+    def refuse(*arguments):
+        raise OSError(errno.ENOSPC, "no space")
+
     usage = shutil.disk_usage(out)
     with Recorder(out / "a.mkv", RecordOptions(budget="1GB", segment=1)) as recording:
         write(recording, 0, 100)
-        monkeypatch.setattr(shutil, "disk_usage", lambda path: usage._replace(free=0))
-        write(recording, 100, 120)
-    assert recording.summary.deleted and len(recorded(out)) >= 60
+        with monkeypatch.context() as patch:
+            patch.setattr(shutil, "disk_usage", lambda path: usage._replace(free=0))
+            patch.setattr(OutputFile, "_write_at", refuse)
+            write(recording, 100, 105)
+        assert 0 < recording.summary.deleted <= 3
+        write(recording, 105, 106)
+
+
+def test_the_budget_finds_its_segments_again_after_their_folder_was_away(out):
+    with Recorder(out / "a.mkv", RecordOptions(budget="400kB")) as recording:
+        for index in range(300):
+            file = recording._segments.file
+            away = file and file.size < 80_000 and index > 40
+            if away:
+                out.rename(out.with_name("away"))
+            write(recording, index, index + 1)
+            if away:
+                out.with_name("away").rename(out)
+        write(recording, 300, 330)
+    assert sum(path.stat().st_size for path in out.iterdir()) <= 400_000
 
 
 def test_a_budget_past_the_disk_deletes_the_oldest_and_loses_nothing(small_disk, noise):

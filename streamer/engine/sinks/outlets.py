@@ -39,7 +39,7 @@ class Outlets:
                 self._reasons.pop(name, None)
             except BaseException as error:  # a user's function may call sys.exit
                 self._lost[name] += 1
-                self._reasons[name] = safe_reason(error)
+                self._reasons[name] = str(error) or repr(error)
                 self._on_loss(frame, error, f"an error in {name}", self._lost[name])
 
     def announce(self, events: Events) -> None:
@@ -72,5 +72,7 @@ class Outlets:
             if own := sink.health(self._stream):
                 raised = self._reasons.get(name)
                 state, reason = ("failing", raised) if raised else (own.state, own.reason)
-                found[name] = SinkHealth(state, reason, own.lost + self._lost[name])
+                found[name] = SinkHealth(
+                    state, reason and safe_reason(reason), own.lost + self._lost[name]
+                )
         return found
