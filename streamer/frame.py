@@ -34,6 +34,8 @@ class Frame:
     calibration: Calibration | None = None
     # Internal: seconds into the footage at its own pace, by which gain and curves are smoothed.
     footage_time: float = field(default=0.0, repr=False)
+    # Internal: the metrics and meta that footage was recorded with, until a stream has placed them.
+    recorded: "Frame | None" = field(default=None, repr=False)
 
     def celsius(self) -> NDArray[np.float32]:
         """The temperature of every pixel, from the raw counts."""

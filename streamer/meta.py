@@ -14,6 +14,7 @@ Value = TypeVar("Value")
 _Seconds = Annotated[float, Meta(ge=-1e12, le=1e12)]
 _Counts = Annotated[float, Meta(ge=-1e9, le=1e9)]
 _Pixel = Annotated[int, Meta(ge=0, le=MAX_SIDE)]
+_Corner = Annotated[list[int], Meta(min_length=2, max_length=2)]
 Box = Annotated[list[_Pixel], Meta(min_length=4, max_length=4)]
 
 
@@ -66,8 +67,22 @@ STREAM_TIME: Key[float] = Key("stream_time", _Seconds)
 ENHANCER: Key[str] = Key("enhancer", str)
 RANGE: Key[list[float]] = Key("range", Annotated[list[_Counts], Meta(min_length=2, max_length=2)])
 REGIONS: Key[dict[str, list[int]]] = Key("regions", dict[str, Box])
+REGION_POLYGONS: Key[dict[str, list[list[int]]]] = Key("region_polygons", dict[str, list[_Corner]])
+REGION_LIMITS: Key[dict[str, dict[str, Any]]] = Key("region_limits", dict[str, dict[str, Any]])
 ALARMS: Key[list[str]] = Key("alarms", list[str])
+ALARM_CONDITIONS: Key[dict[str, list[str]]] = Key("alarm_conditions", dict[str, list[str]])
 RUN: Key[str] = Key("run", str)
 GAP: Key[dict[str, int]] = Key("gap", dict[str, int])
 # Each stream or subscriber decides these anew, whatever an earlier one left in the frame.
-DERIVED: tuple[Key[Any], ...] = (STREAM_TIME, ENHANCER, RANGE, REGIONS, ALARMS, RUN, GAP)
+DERIVED: tuple[Key[Any], ...] = (
+    STREAM_TIME,
+    ENHANCER,
+    RANGE,
+    REGIONS,
+    REGION_POLYGONS,
+    REGION_LIMITS,
+    ALARMS,
+    ALARM_CONDITIONS,
+    RUN,
+    GAP,
+)

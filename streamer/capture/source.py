@@ -7,16 +7,19 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Self
 
 import msgspec
 import numpy as np
 
+from streamer import meta
 from streamer.capture.options import SourceOptions
 from streamer.errors import SourceError
 from streamer.frame import Frame, Image, size_problem
 from streamer.radiometry import Linear, Planck
 from streamer.redaction import redact, redact_url
+from streamer.regions import move_regions
 
 log = logging.getLogger(__name__)
 
@@ -97,13 +100,19 @@ class Source(ABC):
         assert frame.raw is not None
         if problem := size_problem(frame.raw.shape[1], frame.raw.shape[0]):
             raise SourceError(f"{self.label}: {problem}")
+        if self.options.flip or self.options.rotate:
+            move_regions(frame, partial(self._upright_place, frame.raw.shape))
         frame.raw = self._upright(frame.raw)
         if frame.image is not None:
             frame.image = self._upright(frame.image)
         if not self.recorded:
             frame.index = self._next_index
             self._next_index += 1
+        calibration = frame.calibration
         self._calibrate(frame)
+        if frame.calibration != calibration:  # what was recorded of its regions no longer holds
+            frame.metrics = {}
+            meta.ALARMS.remove(frame)
         if self.live and not frame.time_ns:
             frame.time_ns = time.time_ns()
         return frame
@@ -116,6 +125,14 @@ class Source(ABC):
         if self.options.rotate:
             pixels = np.rot90(pixels, -self.options.rotate // 90)
         return np.require(pixels, pixels.dtype.newbyteorder("="), ["C", "A", "W"])
+
+    def _upright_place(self, shape: tuple[int, ...], x: int, y: int) -> tuple[int, int]:
+        height, width = shape
+        x = width - 1 - x if self.options.flip in ("horizontal", "both") else x
+        y = height - 1 - y if self.options.flip in ("vertical", "both") else y
+        for _ in range((self.options.rotate or 0) // 90):
+            x, y, width, height = height - 1 - y, x, height, width
+        return x, y
 
     def _calibrate(self, frame: Frame) -> None:
         options = self.options

@@ -56,6 +56,10 @@ MEASURING = group(
         "NAME:KEY=VALUE,...",
         "Watch a region's temperatures: door:x=10,y=20,width=80,height=60,above=45.",
     ),
+    recorded_regions=switch(
+        "--recorded-regions/--no-recorded-regions",
+        "Keep a recording's regions and alarms.  [default: unless you give any]",
+    ),
 )
 
 SERVING = group(

@@ -36,6 +36,7 @@ class PushedFrames(Source):
             index=given.index,
             time_ns=int(time_ns or given.time_ns),
             raw=np.array(as_image(given.raw, "a frame"), copy=copy or None),
+            metrics=given.metrics,
             meta={**given.meta, **extra},
             calibration=given.calibration,
         )

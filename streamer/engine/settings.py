@@ -3,36 +3,21 @@
 import numbers
 import os
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import msgspec
 from msgspec import Meta
 
 from streamer.capture.options import SourceOptions
+from streamer.engine.region_settings import check_regions, normalise, parse_region_flags
 from streamer.errors import UsageError, suggest
 from streamer.recording.options import RecordOptions
 from streamer.redaction import redact
+from streamer.regions import MAX_REGIONS, Region
 
 MAX_STREAMS = 128
-MAX_REGIONS = 200
 
 Settings = TypeVar("Settings", bound=msgspec.Struct)
-Celsius = Annotated[float, Meta(ge=-273.15, le=5000)]
-Pixels = Annotated[int, Meta(ge=0, le=16384)]
-
-
-class Region(msgspec.Struct, frozen=True, kw_only=True):
-    """A rectangle whose temperatures are measured, and its alarm limits."""
-
-    x: Pixels = 0
-    y: Pixels = 0
-    width: Annotated[int, Meta(ge=1, le=16384)] | None = None  # None reaches the frame's edge
-    height: Annotated[int, Meta(ge=1, le=16384)] | None = None
-    above: Celsius | None = None
-    below: Celsius | None = None
-    watch: Literal["min", "max", "mean"] | None = None
-    hysteresis: Annotated[float, Meta(ge=0, le=1000)] = 1.0
-    delay: Annotated[float, Meta(ge=0, le=86400)] = 0.0
 
 
 class PictureSettings(msgspec.Struct, frozen=True, kw_only=True):
@@ -46,10 +31,11 @@ class PictureSettings(msgspec.Struct, frozen=True, kw_only=True):
     measure: list[str] = []
     measure_every: Annotated[int, Meta(ge=1, le=10**6)] | None = None
     regions: Annotated[dict[str, Region], Meta(max_length=MAX_REGIONS)] = {}
+    recorded_regions: bool = True  # footage keeps its own, if `regions` is empty
 
     @property
     def has_alarms(self) -> bool:
-        return any((r.above, r.below) != (None, None) for r in self.regions.values())
+        return any(region.limits() for region in self.regions.values())
 
 
 class PlaySettings(msgspec.Struct, frozen=True, kw_only=True):
@@ -124,15 +110,27 @@ def picture_settings(values: Mapping[str, Any], where: str = "") -> PictureSetti
     regions = values.get("regions", {})
     if not isinstance(regions, dict) or not all(isinstance(r, dict) for r in regions.values()):
         raise UsageError(f"{where}each region is a table with a name, such as [regions.door]")
-    regions = regions | _parse_regions(
-        _convert("region", values.get("region", []), list[str], where)
-    )
-    for name, region in regions.items():
-        if not 0 < len(name) <= 60 or not name.isprintable():
-            raise UsageError(f"{where}a region's name must be 1 to 60 printable characters")
-        check_keys(region, keys_of(Region), f"{where}region {name!r}: ")
-    checked = {name: pick(Region, r, f"{where}region {name!r}: ") for name, r in regions.items()}
+    flags = parse_region_flags(_convert("region", values.get("region", []), list[str], where))
+    checked = changed_regions({}, regions | flags, where)
     return pick(PictureSettings, {**values, "regions": checked}, where)
+
+
+def changed_regions(
+    regions: Mapping[str, Region], changes: Mapping[str, Mapping[str, Any] | None], where: str = ""
+) -> dict[str, Region]:
+    """Each change gives all the settings of one region, or None to delete it."""
+    result = dict(regions)
+    for name, given in changes.items():
+        if not (isinstance(name, str) and 0 < len(name) <= 60 and name.isprintable()):
+            raise UsageError(f"{where}a region's name must be 1 to 60 printable characters")
+        if given is None:
+            result.pop(name, None)
+            continue
+        inside = f"{where}region {name!r}: "
+        check_keys(given, keys_of(Region), inside)
+        result[name] = pick(Region, normalise(given, inside), inside)
+    check_regions(result, where)
+    return result
 
 
 def pick(kind: type[Settings], values: Mapping[str, Any], where: str = "") -> Settings:
@@ -189,18 +187,3 @@ def _wanted(kind: Any) -> str | None:
         msgspec.inspect.DictType: f"must have at most {MAX_REGIONS} entries",
     }
     return plain.get(type(info))
-
-
-def _parse_regions(texts: list[str]) -> dict[str, dict[str, str]]:
-    """The flag's form of regions: `NAME:key=value,...`."""
-    regions: dict[str, dict[str, str]] = {}
-    for text in texts:
-        name, _, settings = (part.strip() for part in text.partition(":"))
-        pairs = [setting.partition("=") for setting in settings.split(",") if setting.strip()]
-        if name in regions or not all(equals for _, equals, _ in pairs):
-            raise UsageError(
-                "give each region once, as NAME:key=value,... such as "
-                f"door:x=10,y=20,width=80,height=60,above=45, not {text!r}"
-            )
-        regions[name] = {key.strip().lower(): value for key, _, value in pairs}
-    return regions

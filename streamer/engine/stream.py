@@ -91,7 +91,8 @@ class Stream:
     def change(self, patch: Mapping[str, Any]) -> None:
         """Switch settings only once the new kernels are ready, so that no frame waits for them."""
         settings = pick(PictureSettings, {**msgspec.structs.asdict(self.picture.settings), **patch})
-        self.picture.check(settings)
+        for stage in self._stages:
+            stage.check(settings)
         if (kernels_for(settings), dtype := self._dtype) not in self._warm and dtype:
             # Compiling holds the GIL. Another process fills the cache, which is quick to load.
             with contextlib.closing(SideProcess()) as compiler:

@@ -39,6 +39,8 @@ class Timeline:
         self._index += frames
         self.seconds += elapsed
         frame.stream, frame.index = self._stream, self._index
+        if meta.REGIONS.name in frame.meta and meta.MEDIA_TIME.name in frame.meta:
+            frame.recorded = Frame(metrics=frame.metrics, meta=frame.meta.copy())
         frame.metrics = {"dropped_source": self.lost}
         for key in meta.DERIVED if frame.meta else ():
             key.remove(frame)

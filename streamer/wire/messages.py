@@ -84,6 +84,8 @@ class Status(Header, kw_only=True, tag="status"):
     enhancer: str = ""
     range: str = "auto"
     alarms: list[str] = []
+    regions: dict[str, dict[str, Any]] = {}  # the settings of each, with limits in its `unit`
+    stuck_pixels: Count = 0
     sinks: Annotated[dict[str, SinkHealth], Meta(max_length=64)] = {}
     clips: Annotated[list[Clip], Meta(max_length=64)] = []  # the recorder's last few files
     controllable: bool = False

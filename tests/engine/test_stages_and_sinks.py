@@ -50,7 +50,7 @@ def test_the_manuals_stage_and_sink_run_as_printed(monkeypatch, capsys):
 
 
 def test_stages_write_the_keys_that_they_declare_and_the_manual_lists_them():
-    given = {"regions": {"pan": {"above": 60}}, "measure": ["ssim"]}
+    given = {"regions": {"pan": {"above": 6, "polygon": "0 0 9 0 9 9"}}, "measure": ["ssim"]}
     (frame,) = through([scene()], **given, **CALIBRATED)
     settings = picture_settings(given)
     used = [PictureStage(settings, False), *stages.analyses(settings, False)]

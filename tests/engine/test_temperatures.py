@@ -1,15 +1,15 @@
+import itertools
+
+import msgspec
 import numpy as np
 import pytest
 
-from streamer.engine.settings import PictureSettings, Region
-from streamer.engine.stages.alarms import AlarmStage
-from streamer.engine.stages.temperatures import (
-    frame_temperatures,
-    region_boxes,
-    region_temperatures,
-)
+import streamer
+from streamer.engine.stages.temperatures import frame_temperatures
 from streamer.frame import Frame
 from streamer.radiometry import Linear, Planck
+from tests.engine.test_pipeline import through
+from tests.support import wait_until
 
 PLANCK = Planck(r1=21106.77, r2=0.012545258, b=1501, f=1, o=-7340, emissivity=0.95, distance=1)
 
@@ -25,37 +25,90 @@ def test_they_equal_those_of_the_whole_picture(calibration):
     expected |= {"hot_x": 9, "hot_y": 4, "cold_x": 3, "cold_y": 20}
     assert frame_temperatures(raw, calibration) == pytest.approx(expected, abs=1e-4)
 
-    regions = {"a": Region(x=30, y=2, width=100, height=5), "away": Region(x=40)}
-    boxes = region_boxes(regions, raw.shape)
-    assert boxes == {"a": [30, 2, 10, 5]}
-    part = celsius[2:7, 30:]
-    assert region_temperatures(raw, calibration, boxes) == pytest.approx(
-        {"a.min_c": part.min(), "a.max_c": part.max(), "a.mean_c": part.mean()}, abs=1e-4
-    )
+    regions = {"a": {"x": 30, "y": 2, "width": 100, "height": 5}}
+    regions["b"] = {"polygon": [[0, 0], [12, 0], [0, 12]]}
+    (frame,) = through([Frame(raw=raw, calibration=calibration)], regions=regions)
+    assert frame.meta["regions"] == {"a": [30, 2, 10, 5], "b": [0, 0, 13, 13]}
+    assert frame.meta["region_polygons"] == {"b": regions["b"]["polygon"]}
+    y, x = np.indices(raw.shape)
+    for name, part in (("a", celsius[2:7, 30:]), ("b", celsius[x + y <= 12])):
+        found = [frame.metrics[f"{name}.{what}_c"] for what in ("min", "mean", "max")]
+        expected = [np.nanmin(part), np.nanmean(part), np.nanmax(part)]
+        assert found == pytest.approx(expected, abs=1e-4)
 
 
-def events_of(region, values, shutter=()):
-    alarms, events = AlarmStage(PictureSettings(regions={"r": region}), True), []
-    for second, value in enumerate(values):
-        metrics = {"r.max_c": value, "r.min_c": value, "r.mean_c": value - 10}
-        frame = Frame(metrics=metrics, meta={"stream_time": second, "shutter": second in shutter})
-        events += [(second, event) for event, _ in alarms.finish(frame)]
-        assert frame.meta["alarms"] == (["r"] if len(events) % 2 else [])
-    return events
+def test_a_region_has_its_own_emissivity():
+    regions = {"steel": {"emissivity": 0.3, "reflected": "77F"}, "paint": {}}
+    steel = msgspec.structs.replace(PLANCK, emissivity=0.3, reflected=25)
+    raw = np.full((16, 16), round(steel.to_counts(150)), np.uint16)
+    (frame,) = through([Frame(raw=raw, calibration=PLANCK)], regions=regions)
+    assert frame.metrics["steel.mean_c"] == pytest.approx(150, abs=0.05)
+    assert frame.metrics["paint.max_c"] == frame.metrics["max_c"] < 90
+
+    # A camera that gives plain temperatures sees Planck's law over 8 to 14 µm.
+    def radiance(celsius):
+        microns = np.linspace(8, 14, 200)
+        return (microns**-5 / np.expm1(14388 / microns / (celsius + 273.15))).sum()
+
+    scale = np.arange(0, 200, 0.1)
+    seen = np.interp(0.3 * radiance(150) + 0.7 * radiance(25), [*map(radiance, scale)], scale)
+    raw = np.full((16, 16), round(seen * 100), np.uint16)
+    (frame,) = through([raw], regions=regions, scale=0.01, offset=0)
+    assert seen < 80 and frame.metrics["steel.max_c"] == pytest.approx(150, abs=1)
+
+
+def clip(frames=40):
+    """Noise around 20 °C, with a pixel stuck cold and one stuck hot."""
+    counts = np.random.default_rng(0).normal(29315, 5, (frames, 32, 40)).astype(np.uint16)
+    counts[:, 3, 4], counts[:, 0, 39] = 0, 65535
+    return counts
+
+
+def extremes(counts, **settings):
+    done = through(counts, scale=0.01, offset=-273.15, **settings)
+    return [(round(f.metrics["min_c"]), round(f.metrics["max_c"])) for f in done], done
+
+
+@pytest.mark.parametrize(("enhancer", "workers"), [("none", 1), ("none", 4), ("auto", 2)])
+def test_stuck_pixels_are_left_out_and_stay_in_the_counts(enhancer, workers):
+    found, done = extremes(clip(), enhancer=enhancer, workers=workers, regions={"all": {}})
+    assert found == [(-273, 382)] * 8 + [(20, 20)] * 32
+    assert np.array_equal([frame.raw for frame in done], clip())
+    last = done[-1].metrics
+    assert (last["all.min_c"], last["all.max_c"]) == (last["min_c"], last["max_c"])
+    assert (last["cold_x"], last["cold_y"]) != (4, 3)
+    assert set(extremes(clip(), dead_pixels=False)[0]) == {(-273, 382)}
 
 
 @pytest.mark.parametrize(
-    ("region", "values", "raised", "cleared"),
-    [
-        (Region(above=50, hysteresis=2), [50, 51, 49, 51, 48.5, 47.9, 49], 1, 5),
-        (Region(below=5), [6, 4, 5.5, 6.1], 1, 3),
-        (Region(above=50, watch="mean"), [55, 61, 55], 1, 2),
-        (Region(above=50, delay=2), [60, 60, 40, 60, 60, 60, 40], 5, 6),
-    ],
+    ("first", "counts", "noise"), [(0, 37315, 3), (1, 37315, 0), (70, 65535, 0)]
 )
-def test_alarms(region, values, raised, cleared):
-    assert events_of(region, values) == [(raised, "alarm"), (cleared, "alarm_cleared")]
+def test_a_real_hot_spot_of_one_pixel_is_never_hidden(first, counts, noise):
+    frames = clip(200)
+    frames[first:, 20, 20] = np.random.default_rng(1).normal(counts, noise, 200 - first).round()
+    hottest = [high for _, high in extremes(frames)[0]]
+    assert set(hottest[max(first, 8) :]) == {round(counts / 100 - 273.15)}
 
 
-def test_shutter_frames_neither_raise_nor_clear():
-    assert events_of(Region(above=50), [20, 90, 20, 90, 20, 90], shutter={1, 4}) == [(3, "alarm")]
+def test_pixels_that_die_shift_or_come_to_life():
+    frames = clip(400)
+    frames[20:, 9, 9] = 100  # dies cold
+    frames[300:, 0, 39] = 65000  # shifted by a flat-field correction
+    frames[330:350, 0, 39] = 40000 + np.arange(20)  # was a saturated hot spot after all
+    frames[350:, 0, 39] = 65535
+    found = extremes(frames)[0]
+    assert found[20][0] == -272 and set(found[70:330]) == {(20, 20)}
+    assert min(high for _, high in found[332:]) > 100
+
+
+def test_a_live_stream_raises_no_alarm_while_it_learns_its_stuck_pixels():
+    done, regions = [], {"all": {"below": -7}}
+    with (
+        streamer.open_source("demo") as source,
+        streamer.Pipeline("none", publish=None, on_frame=done.append, regions=regions) as pipeline,
+    ):
+        for count, frame in enumerate(itertools.islice(source, 14), 1):
+            pipeline.push(frame)
+            wait_until(lambda: len(done) == count)  # noqa: B023
+    assert not any(frame.meta["alarms"] for frame in done)
+    assert done[0].metrics["min_c"] < -10 and done[-1].metrics["min_c"] > -5

@@ -9,9 +9,11 @@ from streamer.engine.stages.stage import Stage
 # In the order in which they run, each with when it is wanted. Modules load on demand.
 STAGES: dict[str, Callable[[PictureSettings], object]] = {
     "quality:QualityStage": lambda settings: True,
+    "regions:RegionStage": lambda settings: True,  # regions may come later, or with the footage
     "temperatures:TemperatureStage": lambda settings: True,
+    "regions:RegionLevelStage": lambda settings: True,
     "further_metrics:FurtherMetricsStage": lambda settings: settings.measure,
-    "alarms:AlarmStage": lambda settings: settings.has_alarms,
+    "alarms:AlarmStage": lambda settings: True,
 }
 
 

@@ -80,7 +80,6 @@ class PictureStage(Stage):
             enhancer.prepare(raw, seconds=number / 2, limits=limits).run()
 
     def check(self, settings: PictureSettings) -> None:
-        """Raise if the frames seen so far could not be shown with these settings."""
         if (locked := parse_range(settings.range)) and self._has_seen_frame:
             locked.in_counts(self._calibration)
 

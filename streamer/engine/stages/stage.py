@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeAlias
 
 from streamer.engine.settings import PictureSettings
+from streamer.engine.stages.placement import PlacedRegion
+from streamer.enhancers.cleanup.dead_pixels import Pixels, no_pixels
 from streamer.errors import UsageError
 from streamer.frame import Frame, Image
 from streamer.meta import Key
@@ -20,7 +22,7 @@ Events: TypeAlias = Iterable[tuple[EventKind, dict[str, Any]]]
 
 @dataclass(slots=True)
 class Work:
-    """One frame on its way through the stages, with what the picture stage hands to the others."""
+    """One frame on its way through the stages, with what each hands to the later ones."""
 
     frame: Frame
     raw: Image
@@ -28,6 +30,10 @@ class Work:
     flicker: float = field(init=False)
     before: Image = field(init=False)  # 8 bits, after the gain alone; for jobs, as is `after`
     after: Image = field(init=False)
+    counts: Image = field(init=False)  # `raw` with its stuck pixels filled in; for jobs
+    doubtful: Pixels = field(default_factory=no_pixels)  # those that may yet prove stuck
+    regions: list[PlacedRegion] = field(default_factory=list)
+    recorded: Frame | None = None  # `frame.recorded`, if its regions are those in force
 
 
 class Stage:
@@ -56,6 +62,9 @@ class Stage:
 
     def warm_up(self, dtype: str) -> None:
         """Load or compile the kernels that frames of this type will need. Leaves no state."""
+
+    def check(self, settings: PictureSettings) -> None:
+        """Raise if these settings would not suit the frames seen so far."""
 
     def change(self, settings: PictureSettings) -> None:
         """Use these settings from the next frame on. Another thread calls this."""

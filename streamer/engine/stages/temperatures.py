@@ -1,107 +1,69 @@
-"""A calibrated frame's temperatures, whole and by region. They come from the raw counts alone."""
+"""A calibrated frame's temperatures. They come from the raw counts, less the stuck pixels."""
 
-import math
-from collections.abc import Mapping, Sequence
+import logging
+from typing import Any
 
-import cv2
 import numpy as np
 
 from streamer import meta
-from streamer.engine.settings import Region
+from streamer.engine.settings import PictureSettings
+from streamer.engine.stages.levels import Thermometer
 from streamer.engine.stages.stage import Job, Stage, Work
+from streamer.enhancers.cleanup.dead_pixels import fill_in
+from streamer.enhancers.cleanup.stuck_pixels import StuckPixels
 from streamer.frame import Image
-from streamer.radiometry import Calibration, Linear, celsius_table
+from streamer.radiometry import Calibration
+
+log = logging.getLogger(__name__)
 
 
 class TemperatureStage(Stage):
-    """The stage that measures a calibrated frame and its regions."""
+    """The stage that finds the stuck pixels, and measures a calibrated frame without them."""
 
-    metrics = (
-        *("min_c", "max_c", "mean_c", "centre_c", "hot_x", "hot_y", "cold_x", "cold_y"),
-        *("*.min_c", "*.max_c", "*.mean_c"),
-    )
-    meta = (meta.REGIONS,)
+    metrics = ("min_c", "max_c", "mean_c", "centre_c", "hot_x", "hot_y", "cold_x", "cold_y")
+
+    def __init__(self, settings: PictureSettings, live: bool) -> None:
+        super().__init__(settings, live)
+        self._pixels = StuckPixels()
+        self._most_told = 0
 
     def prepare(self, work: Work) -> Job | None:
-        raw, calibration = work.raw, work.frame.calibration
-        boxes = self._place_regions(work) if self.settings.regions else {}
-        if calibration is None:
+        frame, calibration = work.frame, work.frame.calibration
+        work.counts = work.raw
+        is_measured = calibration is not None or bool(work.regions)
+        if self.settings.dead_pixels is not False and not meta.SHUTTER.get(frame):
+            self._pixels.watch(work.raw, frame.footage_time, search=is_measured)
+            work.doubtful = self._pixels.doubtful
+        if not is_measured:
             return None
-        return lambda: (
-            frame_temperatures(raw, calibration) | region_temperatures(raw, calibration, boxes)
-        )
+        stuck = self._pixels.stuck_in(work.raw)
+        if len(stuck) > self._most_told:
+            self._most_told = 2 * len(stuck)
+            log.info("%s: stuck pixels left out of measurements: %d", frame.stream, len(stuck))
 
-    def _place_regions(self, work: Work) -> dict[str, list[int]]:
-        boxes = region_boxes(self.settings.regions, work.raw.shape)
-        meta.REGIONS.set(work.frame, boxes)
-        if work.frame.calibration is None:
-            self.report_mismatch(
-                work,
-                "regions need temperatures, and the source has no calibration; "
-                "give --scale and --offset",
-            )
-        for name in self.settings.regions.keys() - boxes.keys():
-            height, width = work.raw.shape
-            self.report_mismatch(
-                work, f"the region {name!r} lies outside the {width}×{height} frame"
-            )
-        return boxes
+        def measure() -> dict[str, float]:
+            work.counts = fill_in(work.raw, stuck)
+            return {} if calibration is None else frame_temperatures(work.counts, calibration)
+
+        return measure
+
+    def describe(self) -> dict[str, Any]:
+        return {"stuck_pixels": self._pixels.count}
+
+    def warm_up(self, dtype: str) -> None:
+        StuckPixels().watch(np.zeros((32, 32), dtype), 0.0, search=True)
 
 
-def frame_temperatures(raw: Image, calibration: Calibration) -> dict[str, float]:
-    coldest, hottest, mean, cold_spot, hot_spot = _statistics(raw, calibration)
-    centre = raw[raw.shape[0] // 2, raw.shape[1] // 2]
+def frame_temperatures(counts: Image, calibration: Calibration) -> dict[str, float]:
+    thermometer = Thermometer(calibration)
+    found = thermometer.statistics(counts)
     return {
-        "min_c": coldest,
-        "max_c": hottest,
-        "mean_c": mean,
-        "centre_c": _celsius(int(centre), calibration),
-        "hot_x": hot_spot[0],
-        "hot_y": hot_spot[1],
-        "cold_x": cold_spot[0],
-        "cold_y": cold_spot[1],
+        "min_c": found.min,
+        "max_c": found.max,
+        "mean_c": found.mean,
+        "centre_c": thermometer.level(int(counts[counts.shape[0] // 2, counts.shape[1] // 2])),
+        "hot_x": found.hot_spot[0],
+        "hot_y": found.hot_spot[1],
+        "cold_x": found.cold_spot[0],
+        "cold_y": found.cold_spot[1],
     }
-
-
-def region_boxes(regions: Mapping[str, Region], shape: tuple[int, ...]) -> dict[str, list[int]]:
-    """x, y, width and height of the part of each region that lies in the frame, if any does."""
-    boxes = {}
-    for name, region in regions.items():
-        width, height = shape[1] - region.x, shape[0] - region.y
-        if width > 0 and height > 0:
-            width, height = min(region.width or width, width), min(region.height or height, height)
-            boxes[name] = [region.x, region.y, width, height]
-    return boxes
-
-
-def region_temperatures(
-    raw: Image, calibration: Calibration, boxes: Mapping[str, list[int]]
-) -> dict[str, float]:
-    found: dict[str, float] = {}
-    for name, (x, y, width, height) in boxes.items():
-        coldest, hottest, mean, _, _ = _statistics(raw[y : y + height, x : x + width], calibration)
-        found |= {f"{name}.min_c": coldest, f"{name}.max_c": hottest, f"{name}.mean_c": mean}
-    return found
-
-
-def _statistics(
-    counts: Image, calibration: Calibration
-) -> tuple[float, float, float, Sequence[int], Sequence[int]]:
-    low, high, cold_spot, hot_spot = cv2.minMaxLoc(counts)
-    coldest, hottest = _celsius(int(low), calibration), _celsius(int(high), calibration)
-    if isinstance(calibration, Linear):
-        return coldest, hottest, _celsius(cv2.mean(counts)[0], calibration), cold_spot, hot_spot
-    celsius = celsius_table(calibration).take(counts)
-    valid = None
-    if math.isnan(coldest + hottest):  # some counts are beyond the curve
-        valid = np.isfinite(celsius).view(np.uint8)
-        if not valid.any():
-            return math.nan, math.nan, math.nan, cold_spot, hot_spot
-        coldest, hottest, cold_spot, hot_spot = cv2.minMaxLoc(celsius, valid)
-    return coldest, hottest, cv2.mean(celsius, valid)[0], cold_spot, hot_spot
-
-
-def _celsius(counts: float, calibration: Calibration) -> float:
-    if isinstance(calibration, Linear):
-        return round(counts * calibration.scale + calibration.offset, 6)
-    return float(celsius_table(calibration)[int(counts)])

@@ -4,6 +4,8 @@ A pixel far from its neighbours is a suspect. It is dead once it has kept exactl
 they flickered, or has stayed put while the scene moved behind it. A target does neither.
 """
 
+from typing import Any, TypeAlias
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -30,13 +32,14 @@ _SUSPECT = np.dtype(
         ("stirred", np.int32),
     ]
 )
+Pixels: TypeAlias = NDArray[Any]  # of `_SUSPECT`
 
 
 class DeadPixels:
     """The map of a sensor's stuck pixels, learnt from its frames."""
 
     def __init__(self) -> None:
-        self._suspects = np.zeros(0, _SUSPECT)
+        self._suspects = no_pixels()
         self._dead = self._suspects
         self._looks = 0
         self._waited = INTERVAL
@@ -53,29 +56,10 @@ class DeadPixels:
         self._looks += 1
 
     def repair(self, image: Image, in_place: bool) -> Image:
-        """Give each dead pixel the median of its neighbours."""
-        if not self._dead.size:
-            return image
-        image = image if in_place else image.copy()
-        pixels = image.reshape(-1)
-        ranked = np.sort(pixels[self._dead["around"]].astype(np.int32), axis=1)
-        pixels[self._dead["place"]] = (ranked[:, 3] + ranked[:, 4] + 1) // 2
-        return image
+        return fill_in(image, self._dead, in_place)
 
     def _search(self, raw: Image, noise: float) -> None:
-        height, width = raw.shape
-        apart = np.ones(raw.shape, np.bool_)  # the border is left to `_stands_alone`
-        _mark_apart(raw, np.int32(APART * noise), apart)
-        apart.reshape(-1)[self._suspects["place"]] = False
-        places = np.flatnonzero(apart)[: 4 * MOST_SUSPECTS]
-        places = places[_may_stand_alone(raw, places, noise)]
-
-        found = np.zeros(places.size, _SUSPECT)
-        rows, columns = np.divmod(places[:, None], width)
-        found["place"] = places
-        found["around"] = _mirror(rows + _DOWN, height) * width + _mirror(columns + _RIGHT, width)
-        found["value"], found["neighbours"] = raw.take(places), raw.take(found["around"])
-        found = found[_stands_alone(found["value"], found["neighbours"], noise)]
+        found = lone_pixels(raw, noise, self._suspects["place"])
         self._suspects = np.concatenate((self._suspects, found))[:MOST_SUSPECTS]
 
     def _judge(self, pixels: Image, noise: float) -> None:
@@ -96,6 +80,38 @@ class DeadPixels:
         self._suspects = suspects[alone | (suspects["stuck"] > 0) | (suspects["stirred"] > 0)]
         dead = (suspects["stuck"] >= STUCK_LOOKS) | (suspects["stirred"] >= STIRRED_LOOKS)
         self._dead = suspects[dead]
+
+
+def no_pixels() -> Pixels:
+    return np.zeros(0, _SUSPECT)
+
+
+def fill_in(image: Image, dead: Pixels, in_place: bool = False) -> Image:
+    """Give each of these pixels the median of its neighbours."""
+    if not dead.size:
+        return image
+    image = image if in_place else image.copy()
+    pixels = image.reshape(-1)
+    ranked = np.sort(pixels[dead["around"]].astype(np.int32), axis=1)
+    pixels[dead["place"]] = (ranked[:, 3] + ranked[:, 4] + 1) // 2
+    return image
+
+
+def lone_pixels(raw: Image, noise: float, known: NDArray[np.intp]) -> Pixels:
+    """The pixels that stand apart from their neighbours, but for those at the `known` places."""
+    height, width = raw.shape
+    apart = np.ones(raw.shape, np.bool_)  # the border is left to `_stands_alone`
+    _mark_apart(raw, np.int32(APART * noise), apart)
+    apart.reshape(-1)[known] = False
+    places = np.flatnonzero(apart)[: 4 * MOST_SUSPECTS]
+    places = places[_may_stand_alone(raw, places, noise)]
+
+    found = np.zeros(places.size, _SUSPECT)
+    rows, columns = np.divmod(places[:, None], width)
+    found["place"] = places
+    found["around"] = _mirror(rows + _DOWN, height) * width + _mirror(columns + _RIGHT, width)
+    found["value"], found["neighbours"] = raw.take(places), raw.take(found["around"])
+    return found[_stands_alone(found["value"], found["neighbours"], noise)]
 
 
 def _may_stand_alone(raw: Image, places: NDArray[np.intp], noise: float) -> NDArray[np.bool_]:
