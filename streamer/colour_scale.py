@@ -24,6 +24,7 @@ def measured_scale(frame: Frame) -> list[list[float | None] | None] | None:
     """For each of `LEVELS`, the span that holds nine in ten of the pixels shown near that level.
 
     An enhancer may show one temperature in many colours, so only a measurement can be true.
+    The two end spans reach out to the frame's coldest and hottest spots.
     """
     if frame.calibration is None or frame.raw is None or frame.image is None:
         return None
@@ -34,6 +35,14 @@ def measured_scale(frame: Frame) -> list[list[float | None] | None] | None:
         ends = np.percentile(near, (5, 95)) if near.size >= _FEWEST_SAMPLES else None
         span = [] if ends is None else readout.celsius(frame, ends)
         spans.append(span if span and None not in span else None)
+    # A small hot object is too few of its colour's pixels to show, and is what matters most.
+    found = readout.spots(frame)
+    for end, name, side in ((0, "cold", 0), (-1, "hot", 1)):
+        if name in found:
+            extreme, wider = found[name]["celsius"], (min, max)[side]
+            span = spans[end] or [extreme, extreme]
+            span[side] = wider(span[side] or 0.0, extreme)
+            spans[end] = span
     return spans
 
 

@@ -8,12 +8,16 @@ import numpy as np
 
 from streamer import meta
 from streamer.frame import Frame
+from streamer.regions import MAX_REGIONS as MAX_REGIONS
+from streamer.regions import STATISTICS as STATISTICS
+from streamer.regions import Limit, Region, regions_of, watched_metric
 from streamer.wire.messages import Event
 
-MAX_REGIONS = 200
 MAX_METRICS = 64
-STATISTICS = ("min", "mean", "max")
 POSITION = ("latitude", "longitude", "altitude", "relative_altitude", "heading")
+
+
+
 _PLACES = ("hot_x", "hot_y", "cold_x", "cold_y", "measured_index")
 
 
@@ -70,13 +74,18 @@ def spots(frame: Frame) -> dict[str, dict[str, float]]:
 
 
 def regions(frame: Frame) -> list[dict[str, Any]]:
-    """One box that is nonsense does not hide the others."""
-    given = meta.checked(frame.meta.get(meta.REGIONS.name), dict[str, Any])
-    boxes = list((given or {}).items())[:MAX_REGIONS]
+    """Each region's `name`, `box`, `polygon`, temperatures, `counts`, and `watched` value."""
+    passed = meta.ALARM_CONDITIONS.get(frame) or {}
     return [
-        {"name": text(name, 100), "box": box, **temperatures(frame, name)}
-        for name, box in boxes
-        if meta.checked(box, meta.Box)
+        {
+            "name": text(name, 100),
+            "box": frame.meta[meta.REGIONS.name][name],
+            "polygon": region.polygon,
+            **temperatures(frame, name),
+            "counts": _numbers({key: frame.metrics.get(f"{name}.{key}") for key in STATISTICS}),
+            "watched": _watched(frame, name, region, passed.get(name, [])),
+        }
+        for name, region in regions_of(frame).items()
     ]
 
 
@@ -84,6 +93,18 @@ def capture_time(frame: Frame) -> datetime | None:
     if not 0 < frame.time_ns < 2**63:
         return None
     return datetime.fromtimestamp(0, UTC) + timedelta(microseconds=frame.time_ns // 1000)
+
+
+def _watched(frame: Frame, name: str, region: Region, passed: list[str]) -> dict[str, Any]:
+    """What a label should show: the value that is in alarm, or else the first with a limit."""
+    limits = [*region.limits(), Limit("above", region.watch or "max", math.inf)]
+    limit = next((limit for limit in limits if limit.condition in passed), limits[0])
+    unit = region.unit or ("counts" if f"{name}.max" in frame.metrics else "C")
+    return {
+        "what": limit.statistic if limit.condition in ("above", "below") else limit.condition,
+        "value": number(frame.metrics.get(watched_metric(name, limit, unit))),
+        "unit": unit,
+    }
 
 
 def position(frame: Frame) -> dict[str, float]:
@@ -97,6 +118,7 @@ def quality(frame: Frame) -> dict[str, float]:
         name
         for name in frame.metrics
         if not (name.endswith(("_c", "_ms")) or name.startswith("dropped") or name in _PLACES)
+        and "." not in name  # a region's
     ]
     return _numbers({text(name, 100): frame.metrics[name] for name in names[:MAX_METRICS]})
 
@@ -107,7 +129,12 @@ def describe_event(event: Event) -> dict[str, Any]:
         "event": text(event.event, 100),
         "time_ms": event.time_ns // 10**6,
         **{key: text(details.get(key), 100) for key in ("region", "condition", "statistic")},
-        **{key: number(details.get(key)) for key in ("limit_c", "value_c")},
+        **{key: text(details.get(key), 100) for key in ("unit", "versus", "sink")},
+        "reason": text(details.get("reason")),
+        **{
+            key: number(details.get(key))
+            for key in ("limit_c", "value_c", "limit", "value", "lost")
+        },
     }
 
 

@@ -94,3 +94,25 @@ def test_whatever_a_peer_says_can_be_described(meta, metrics, calibration):
         str.maketrans("()", "[]")
     )
     assert bool(pictures.for_page(frame, before=True)) == (readout.limits(frame) is not None)
+
+
+def test_the_hot_end_is_labelled_however_small_the_hot_object():
+    raw, image = counts(), np.full(counts().shape, 255, np.uint8)
+    raw[7:9, 7:9] = 36315
+    frame = frame_of(raw, image)
+    frame.metrics = {"max_c": 90.0, "hot_x": 7, "hot_y": 7}
+    low, high = colour_scale.measured_scale(frame)[-1]
+    assert 20 < low < 23 and high == 90
+
+
+def test_a_label_has_the_value_that_is_watched_or_in_alarm():
+    frame = Frame(metrics={"r.min_c": -3.0, "r.max_c": 30.0, "r.rise": 2.0, "s.max": 900.0})
+    frame.meta = {"regions": {"r": [0, 0, 4, 4], "s": [0, 0, 4, 4]}}
+    frame.meta["region_limits"] = {"r": {"above": 50, "below": 0, "rise": 1, "unit": "C"}}
+    for passed, what, value in ([], "max", 30), (["below"], "min", -3), (["rise"], "rise", 2):
+        frame.meta["alarm_conditions"] = {"r": passed}
+        assert [region["watched"] for region in readout.regions(frame)] == [
+            {"what": what, "value": value, "unit": "C"},
+            {"what": "max", "value": 900, "unit": "counts"},
+        ]
+    assert readout.quality(frame) == {}
