@@ -17,7 +17,6 @@ MAX_METRICS = 64
 POSITION = ("latitude", "longitude", "altitude", "relative_altitude", "heading")
 
 
-
 _PLACES = ("hot_x", "hot_y", "cold_x", "cold_y", "measured_index")
 
 
