@@ -4,6 +4,7 @@ import numbers
 import os
 import threading
 from collections.abc import Iterable
+from datetime import datetime, time, timedelta
 from typing import TYPE_CHECKING, Any, Literal
 
 from streamer.errors import UsageError
@@ -42,6 +43,9 @@ def open_source(
     Files come as fast as they are read. A live source reconnects by itself and drops what you
     are too slow for; after `timeout` seconds without a frame it raises `TimeoutError`. The
     options are the source flags of `streamer run`, such as `rotate=90` or `emissivity=0.9`.
+
+    `start` and `duration` choose a part of a file, in seconds. `start` can also be a `datetime`,
+    where the footage has capture times.
     """
     from streamer.capture import default_name, make_source
     from streamer.capture.options import SourceOptions
@@ -53,6 +57,7 @@ def open_source(
     location = os.fspath(source)
     check_keys(options, keys_of(SourceOptions))
     timeout = _checked_timeout(timeout)
+    options = {key: _plain_time(value) for key, value in options.items()}
     opened = make_source(location, pick(SourceOptions, options))
     return FrameReader(opened, default_name(location), timeout)
 
@@ -85,6 +90,14 @@ def subscribe(
     return Subscriber(
         endpoint, mode=mode, raw=raw, timeout=timeout, stream=stream, jpeg=jpeg, keys=keys
     )
+
+
+def _plain_time(value: object) -> object:
+    if isinstance(value, timedelta):
+        return value.total_seconds()
+    if isinstance(value, time):
+        return f"T{value.isoformat()}"
+    return value.isoformat() if isinstance(value, datetime) else value
 
 
 def _checked_timeout(timeout: object) -> float | None:

@@ -5,12 +5,19 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
+from streamer.capture.start import parse_start
+from streamer.recording.options import parse_duration
+
 
 class SourceOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     flip: Literal["horizontal", "vertical", "both"] | None = None
     rotate: Literal[0, 90, 180, 270] = 0  # clockwise, after the flip
     scale: Annotated[float, Meta(gt=0, le=1000)] | None = None
     offset: Annotated[float, Meta(ge=-1e6, le=1e6)] | None = None
+    start: str | float | None = None
+    duration: str | float | None = None
+    fps: Annotated[float, Meta(ge=0, le=100_000)] | None = None  # places frames that have no times
+    track: Literal["counts", "picture"] = "counts"  # of a recording
     profile: str | None = None  # a camera profile's name, or the path of a profile file
     source_palette: str | None = None
     rtsp_transport: Literal["tcp", "udp"] = "tcp"
@@ -22,6 +29,14 @@ class SourceOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
     source_key: str | None = None  # our secret key, for a publisher that needs one
     server_key: str | None = None
 
+    @property
+    def is_cut(self) -> bool:
+        return self.start is not None or self.duration is not None
+
     def __post_init__(self) -> None:
+        if self.start is not None:
+            parse_start(self.start)
+        if self.duration is not None:
+            parse_duration(self.duration)
         if (self.scale is None) != (self.offset is None):
             raise ValueError("give both scale and offset (°C = counts × scale + offset)")

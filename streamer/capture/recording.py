@@ -1,26 +1,31 @@
 """Our own recordings as a source: the counts, times and calibration that went in."""
 
 import os
-import re
 from collections.abc import Callable, Iterator
-from pathlib import Path
+from typing import Any
 
 import av
 import numpy as np
 
 from streamer import meta
-from streamer.capture.containers import open_input
+from streamer.capture.footage import Extent, Footage, Frames, Mark
 from streamer.capture.luma import to_luma
 from streamer.capture.options import SourceOptions
-from streamer.capture.source import Source, SourceInfo
-from streamer.errors import SourceError
-from streamer.frame import MAX_PIXELS, Frame, Image, size_problem
+from streamer.capture.source import SourceInfo
+from streamer.frame import MAX_PIXELS, Image
 from streamer.palettes import PALETTES, palette
 from streamer.recording import notes
+from streamer.recording.demuxer import VideoTrack
+from streamer.recording.encoder import KEY_INTERVAL_SECONDS
 from streamer.recording.matroska import WRITING_APP
+from streamer.recording.stored import StoredFrame, StoredRecording
+from streamer.recording.tolerance import tolerance_of
 
 _MATROSKA = b"\x1a\x45\xdf\xa3"
 _HEAD_BYTES = 16384
+
+_Wanted = Callable[[notes.Note], bool]
+_Decoded = Iterator[tuple[notes.Note, Image]]
 
 
 def is_recording(path: str | os.PathLike[str]) -> bool:
@@ -36,158 +41,187 @@ def is_recording(path: str | os.PathLike[str]) -> bool:
     return head.startswith(_MATROSKA) and notes.FORMAT_TAG.encode() in head and has_notes
 
 
-class RecordingSource(Source):
-    """One of our own recordings as a source."""
+class RecordingSource(Footage):
+    """One of our own recordings as a source. `row` is the source that it is a segment of."""
 
     recorded = True
 
     def __init__(
-        self, location: str | os.PathLike[str], options: SourceOptions | None = None
+        self,
+        location: str | os.PathLike[str],
+        options: SourceOptions | None = None,
+        row: Footage | None = None,
     ) -> None:
         super().__init__(os.fspath(location), options or SourceOptions())
-        with self._open() as container:
-            tags, videos = container.metadata, container.streams.video
-            self._check_version(tags.get(notes.FORMAT_TAG, ""))
-            size = re.fullmatch(r"(\d{1,9})x(\d{1,9})", tags.get(notes.SIZE_TAG, ""), re.ASCII)
-            codecs = [video.codec_context and video.codec_context.name for video in videos]
-            if not size or codecs[:1] != ["h264"]:
-                raise self._unreadable(
-                    "its header is damaged, or another program has re-encoded it"
-                )
-            self._width, self._height = map(int, size.groups())
-            if problem := size_problem(self._width, self._height):
-                raise self._unreadable(problem)
-            self._has_counts = codecs[1:2] in (["ffv1"], ["ffvhuff"])
-            self._counts_were_removed = not self._has_counts and tags.get(notes.COUNTS_TAG) != "0"
-            self._stream = tags.get(notes.STREAM_TAG, "")
-            self._palette = tags.get(notes.PALETTE_TAG, "white-hot")
-            rate = videos[0].average_rate
-            self.info = SourceInfo(
-                kind="recording",
-                fps=float(rate) if rate else None,
-                frame_count=_whole_number(tags.get(notes.FRAMES_TAG, "")),
-                details={
-                    "format_version": int(tags[notes.FORMAT_TAG]),
-                    "stream": self._stream,
-                    "raw_counts": self._has_counts,
-                },
-            )
+        self._row = row or self
+        with StoredRecording(self.location) as file:
+            self._gives_counts = file.counts is not None and self.options.track == "counts"
+            self.info = self._describe(file)
 
-    def read(self) -> Iterator[Frame]:
-        if not self._has_counts:
-            self.warn_once(
+    def extent(self) -> Extent:
+        with StoredRecording(self.location) as file:
+            first, last = file.first().note, file.last().note
+        indices = range(first.index, last.index + 1)
+        return Extent(_place(first, first), _place(last, first), indices, recorded=True)
+
+    def read_from(self, start: Mark) -> Frames:
+        with StoredRecording(self.location) as file:
+            self._explain(file)
+            origin = file.first().note
+
+            def is_wanted(note: notes.Note) -> bool:
+                return start.is_reached_at(_place(note, origin))
+
+            cluster = None if start.is_beginning else file.cluster_before(is_wanted)
+            decode = self._counts if self._gives_counts else self._pictures
+            self._good, is_whole = 0, False
+            try:
+                for note, pixels in decode(file, cluster, is_wanted):
+                    frame = notes.frame_of(note)
+                    frame.stream, frame.raw = file.stream, pixels
+                    frame.footage_time = _place(note, origin).seconds
+                    meta.MEDIA_TIME.set(frame, frame.footage_time)
+                    if not self._gives_counts:
+                        frame.calibration = None
+                        meta.RAW_TOLERANCE.remove(frame)
+                    elif tolerance := tolerance_of(frame):
+                        self._row.warn_once(f"the counts were rounded to within {tolerance}")
+                    self._good += 1
+                    yield frame
+                is_whole = start.is_beginning
+            finally:
+                if not is_whole and file.is_damaged:
+                    self.warn_once("the file is damaged in places, and frames are missing there")
+            if is_whole:
+                self._report(file)
+            elif file.is_cut_short:
+                self.warn_once("the file is truncated: its end is missing")
+
+    def _describe(self, file: StoredRecording) -> SourceInfo:
+        details: dict[str, Any] = {
+            "format_version": file.version,
+            "stream": file.stream,
+            "raw_counts": file.counts is not None,
+        }
+        count, interval = file.frame_count, file.picture.interval_ns / 1e9
+        if file.is_copy:
+            count = max(file.last().note.number - file.first().note.number, 0) + 1
+        if file.tolerance:
+            details["tolerance"] = file.tolerance
+        if file.raw_every:
+            details |= {"raw_every": file.raw_every, "pictures": count}
+            if self._gives_counts:  # alarms add to them, so their number is not known
+                count, interval = None, max(interval, file.raw_every)
+        return SourceInfo(
+            kind="recording",
+            fps=round(1 / interval, 5) if interval else None,
+            frame_count=None if self.options.is_cut else count,
+            details=details,
+        )
+
+    def _explain(self, file: StoredRecording) -> None:
+        if file.counts is None:
+            self._row.warn_once(
                 "recorded without raw counts, so this is its enhanced picture, with no temperatures"
             )
-        good, start, next_number = 0, None, None
-        self._damaged = False
-        with self._open() as container:
-            decoded = self._counts(container) if self._has_counts else self._pictures(container)
-            for note, pixels in decoded:
-                self._damaged |= next_number not in (None, note.number)
-                start = note.seconds if start is None else start
-                frame = notes.frame_of(note)
-                frame.stream, frame.raw = self._stream, pixels
-                meta.MEDIA_TIME.set(frame, round(note.seconds - start, 9))
-                if not self._has_counts:
-                    frame.calibration = None
-                good, next_number = good + 1, note.number + 1
-                yield frame
-        self._report(good)
+        elif file.raw_every and self._gives_counts:
+            self._row.warn_once(
+                f"it has counts every {file.raw_every:g} s and around alarms, and these are the "
+                "frames that have them; --track picture gives every frame, with no temperatures"
+            )
 
-    def _report(self, good: int) -> None:
-        expected = self.info.frame_count
+    def _report(self, file: StoredRecording) -> None:
+        good, expected = self._good, file.frame_count
         if not good:
-            raise self._unreadable("it holds no whole frame")
+            raise file.unreadable("it holds no whole frame")
         if expected is not None and good < expected:
             self.warn_once(
                 f"the file is truncated or damaged: {good} of {expected} frames are good"
             )
-        elif self._damaged:
+        elif file.is_damaged:
             self.warn_once(f"the file is damaged in places: {good} frames are good")
-        elif expected is None:
+        elif file.is_cut_short if file.is_copy else expected is None:
             self.warn_once(
                 f"the recording was cut off or is still being written: {good} frames are good"
             )
 
-    def _counts(self, container: av.container.InputContainer) -> Iterator[tuple[notes.Note, Image]]:
-        pictures, counts = container.streams.video[:2]
-        counts.codec_context.thread_type = "SLICE"  # each packet must give its own frame
-        picture = b""
-        for packet in self._packets(container):
-            if packet.stream is pictures:
-                picture = bytes(packet)
-            elif packet.stream is counts:
-                note = notes.detach(picture, bytes(packet))
-                decoded = self._decode(packet) if note else None
-                if note and decoded and (decoded.width, decoded.height) == self._size:
-                    yield note, to_luma(decoded)
-                else:
-                    self._damaged = True
-
-    def _pictures(
-        self, container: av.container.InputContainer
-    ) -> Iterator[tuple[notes.Note, Image]]:
-        pictures = container.streams.video[0]
-        pictures.codec_context.thread_type = "SLICE"
-        to_grey = _palette_undoer(self._palette)
-        next_number = None  # a picture builds on the one before, back to a key frame
-        for packet in self._packets(container):
-            if packet.stream is not pictures:
+    def _counts(self, file: StoredRecording, cluster: int | None, is_wanted: _Wanted) -> _Decoded:
+        assert file.counts is not None
+        decoder, has_begun = _open_decoder(file, file.counts), False
+        for _, note, _, counts in file.frames(cluster):
+            if not (has_begun := has_begun or is_wanted(note)):
                 continue
-            note = notes.detach(bytes(packet), None, checked=not self._counts_were_removed)
-            if note and (packet.is_keyframe or note.number == next_number):
-                decoded = self._decode(packet)
-                if decoded and decoded.width >= self._width and decoded.height >= self._height:
+            if counts is None:
+                self._good += 1
+                self._row.leave_out()
+            elif (decoded := _decode(decoder, counts)) and _size(decoded) == file.size:
+                yield note, to_luma(decoded)
+            else:
+                file.is_damaged = True
+
+    def _pictures(self, file: StoredRecording, cluster: int | None, is_wanted: _Wanted) -> _Decoded:
+        decoder, to_grey = _open_decoder(file, file.picture), _palette_undoer(file.palette)
+        width, height = file.size
+        next_number, has_begun = None, False  # a picture builds on the one before
+        for _, note, picture, _ in _from_key_frame(file, cluster, is_wanted):
+            if notes.is_key_frame(picture) or note.number == next_number:
+                decoded = _decode(decoder, picture)
+                if decoded and decoded.width >= width and decoded.height >= height:
                     next_number = note.number + 1
-                    yield note, to_grey(decoded)[: self._height, : self._width]
+                    if has_begun := has_begun or is_wanted(note):
+                        yield note, to_grey(decoded)[:height, :width]
                     continue
-            self._damaged = True
-
-    @property
-    def _size(self) -> tuple[int, int]:
-        return self._width, self._height
-
-    def _packets(self, container: av.container.InputContainer) -> Iterator[av.Packet]:
-        try:
-            yield from (packet for packet in container.demux() if packet.size)
-        except av.FFmpegError:
-            self._damaged = True
-
-    def _decode(self, packet: av.Packet) -> av.VideoFrame | None:
-        try:
-            frames = packet.decode()
-        except av.FFmpegError:
-            return None
-        return frames[0] if frames and isinstance(frames[0], av.VideoFrame) else None
-
-    def _open(self) -> av.container.InputContainer:
-        try:
-            return open_input(
-                f"file:{Path(self.location)}",
-                format="matroska",
-                options={"max_pixels": str(2 * MAX_PIXELS)},
-            )
-        except OSError as error:
-            raise SourceError(f"cannot read {self.label}: {error.strerror}") from None
-        except av.FFmpegError:
-            raise self._unreadable("its header is damaged or cut short") from None
-
-    def _check_version(self, text: str) -> None:
-        version = _whole_number(text)
-        if not version:
-            raise self._unreadable("its header is damaged or cut short")
-        if version > notes.FORMAT_VERSION:
-            raise SourceError(
-                f"{self.label} is a recording of format version {version}, and this release reads "
-                f"up to {notes.FORMAT_VERSION}; upgrade thermal-streamer"
-            )
-
-    def _unreadable(self, why: str) -> SourceError:
-        return SourceError(f"cannot read the recording {self.label}: {why}")
+            file.is_damaged = True
 
 
-def _whole_number(text: str) -> int | None:
-    return int(text) if re.fullmatch(r"[0-9]{1,18}", text) else None
+def _from_key_frame(
+    file: StoredRecording, cluster: int | None, is_wanted: _Wanted
+) -> Iterator[StoredFrame]:
+    """The frames from the last key frame that the first wanted one needs."""
+    if cluster is not None and (near := next(file.frames(cluster), None)):
+        earliest = near.note.seconds - KEY_INTERVAL_SECONDS
+        cluster = file.cluster_before(lambda note: note.seconds >= earliest)
+    needed: list[StoredFrame] = []
+    frames = file.frames(cluster)
+    for frame in frames:
+        if notes.is_key_frame(frame.picture):
+            needed = [frame]
+        elif needed or is_wanted(frame.note):
+            needed.append(frame)
+        if is_wanted(frame.note):
+            yield from needed
+            yield from frames
+
+
+def _place(note: notes.Note, origin: notes.Note) -> Mark:
+    return Mark(round(note.seconds - origin.seconds, 9), note.time_ns)
+
+
+def _size(picture: av.VideoFrame) -> tuple[int, int]:
+    return picture.width, picture.height
+
+
+def _open_decoder(file: StoredRecording, track: VideoTrack) -> av.VideoCodecContext:
+    decoder = av.CodecContext.create(str(track.codec), "r")
+    assert isinstance(decoder, av.VideoCodecContext)
+    decoder.width, decoder.height = file.size
+    decoder.extradata = track.setup or None
+    decoder.thread_type = "SLICE"  # each packet must give its own frame
+    decoder.options = {"max_pixels": str(2 * MAX_PIXELS)}
+    try:
+        decoder.open()
+    except av.FFmpegError:
+        raise file.unreadable("its header is damaged") from None
+    return decoder
+
+
+def _decode(decoder: av.VideoCodecContext, data: bytes) -> av.VideoFrame | None:
+    packet = av.Packet(len(data))  # with the padding that decoders read into
+    packet.update(data)
+    try:
+        return next(iter(decoder.decode(packet)), None)
+    except av.FFmpegError:
+        return None
 
 
 def _palette_undoer(name: str) -> Callable[[av.VideoFrame], Image]:

@@ -15,9 +15,10 @@ import numpy as np
 
 from streamer import meta
 from streamer.capture.options import SourceOptions
-from streamer.errors import SourceError
+from streamer.errors import SourceError, UsageError
 from streamer.frame import Frame, Image, size_problem
 from streamer.radiometry import Linear, Planck
+from streamer.recording.options import parse_duration
 from streamer.redaction import redact, redact_url
 from streamer.regions import move_regions
 
@@ -46,10 +47,13 @@ class Source(ABC):
 
     live = False  # frames come at their own pace, and will not wait
     recorded = False  # `read` gives each frame the index that it was captured with
+    seekable = False  # it is `Footage`, whose `read` sees to the start and the duration
 
     def __init__(self, location: str, options: SourceOptions) -> None:
         self.location = location
         self.label = redact_url(location)  # the only form of the location that may be shown
+        if options.start is not None and not self.seekable:
+            raise UsageError(f"--start is for files, and {self.label} is not one")
         self.options = options
         self.info = SourceInfo()
         self.dropped = 0
@@ -70,9 +74,16 @@ class Source(ABC):
 
     def __iter__(self) -> Iterator[Frame]:
         self._next_index = 0
+        limit = None if self.seekable else self.options.duration
+        duration, first = limit and parse_duration(limit), None
         for frame in self.read():
             if self.closed.is_set():
                 return
+            if duration:
+                now = time.monotonic() if self.live else meta.MEDIA_TIME.get(frame) or 0
+                first = now if first is None else first
+                if now - first >= duration - 1e-6:
+                    return
             yield self.adjust(frame)
 
     def close(self) -> None:

@@ -8,8 +8,10 @@ import msgspec
 import numpy as np
 
 from streamer import meta
+from streamer.capture.footage import Footage
 from streamer.capture.reader import FrameReader
 from streamer.capture.source import Source
+from streamer.capture.start import clock_text
 from streamer.errors import SourceError
 from streamer.frame import Frame
 
@@ -60,5 +62,19 @@ def survey_source(source: Source) -> dict[str, Any]:
         "max_c": max(known, default=None),
         "calibration": msgspec.to_builtins(first.calibration),
         "position": position,
-        "details": source.info.details,
+        "details": source.info.details | _span(source),
     }
+
+
+def _span(source: Source) -> dict[str, Any]:
+    """What `--start` can name. Only recordings tell that quickly, whatever their length."""
+    if not isinstance(source, Footage) or source.info.kind != "recording":
+        return {}
+    first, last = source.extent()[:2]
+    span: dict[str, Any] = {"last_frame_at": round(last.seconds, 3)}
+    if first.time_ns and last.time_ns:
+        span |= {
+            "captured_from": clock_text(first.time_ns),
+            "captured_to": clock_text(last.time_ns),
+        }
+    return span

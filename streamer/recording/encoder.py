@@ -102,6 +102,8 @@ class Encoder:
             )
             codec, setup = self._counts.name, self._counts.extradata or b""
         tags = _tags(layout, first.stream, options, bound)
+        if codec == "ffvhuff":
+            tags[notes.SETUP_TAG] = notes.setup_check(setup or b"")
         self.tracks = Tracks(layout, self._picture.extradata or b"", setup, tags, codec)
 
     def encode(self, frame: Frame, place: Place, key: bool = False) -> Sample:

@@ -18,7 +18,7 @@ _UNKNOWN_SIZE = bytes.fromhex("01ffffffffffffff")
 _SEEK_HEAD_BYTES = 160
 _SPARE_BYTES = 128  # for what the header gains as the recording grows
 _PICTURE, _COUNTS = 1, 2
-_APPLICATION = "thermal-streamer"
+APPLICATION = "thermal-streamer"
 VOID_BYTES = 9
 BITMAP_HEADER = struct.Struct("<IiiHH4s20x")  # Windows' BITMAPINFOHEADER
 
@@ -49,7 +49,7 @@ def void(length: int) -> bytes:
     return b"\xec" + _size(length, VOID_BYTES - 1)
 
 
-WRITING_APP = _element(0x5741, _APPLICATION)
+WRITING_APP = _element(0x5741, APPLICATION)
 _EBML = _element(
     0x1A45DFA3,
     _element(0x4286, 1),  # EBMLVersion
@@ -135,7 +135,7 @@ class MatroskaMuxer:
             _INFO: _element(
                 _INFO,
                 _element(0x2AD7B1, 1_000_000),  # TimestampScale, in ns
-                _element(0x4D80, _APPLICATION),  # MuxingApp
+                _element(0x4D80, APPLICATION),  # MuxingApp
                 WRITING_APP,
                 _element(0x4489, struct.pack(">d", self._ticker.end)),  # Duration
             ),

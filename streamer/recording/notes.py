@@ -27,6 +27,7 @@ SIZE_TAG = "STREAMER_SIZE"
 COUNTS_TAG = "STREAMER_COUNTS"
 SEGMENT_TAG = "STREAMER_SEGMENT"
 FRAMES_TAG = "STREAMER_FRAMES"
+SETUP_TAG = "STREAMER_COUNTS_SETUP"
 TOLERANCE_TAG = "STREAMER_TOLERANCE"
 RAW_EVERY_TAG = "STREAMER_RAW_EVERY"
 
@@ -34,6 +35,7 @@ RAW_EVERY_TAG = "STREAMER_RAW_EVERY"
 UUID = bytes.fromhex("8f3c61d2b7e94a15a6d47c5e19f2b38d")
 _USER_DATA_SEI = b"\x06\x05"
 _CHECK_DIGITS = 8
+_IDR_SLICE = 5
 
 
 class Note(msgspec.Struct, kw_only=True, omit_defaults=True):
@@ -114,6 +116,19 @@ def detach(packet: bytes, counts: bytes | None, checked: bool = True) -> Note | 
         return _decoder.decode(text)
     except (msgspec.DecodeError, UnicodeError, RecursionError):
         return None
+
+
+def is_key_frame(packet: bytes) -> bool:
+    """Whether the H.264 packet builds on no other."""
+    at = 0
+    while at + 4 < len(packet) and packet[at + 4] & 0x1F != _IDR_SLICE:
+        at += 4 + int.from_bytes(packet[at : at + 4])
+    return at + 4 < len(packet)
+
+
+def setup_check(setup: bytes) -> str:
+    """For FFVHuff's table, damage to which would change counts unseen. A copy may pad it."""
+    return _check(b"", setup.rstrip(b"\0")).decode()
 
 
 def _check(text: bytes, pixels: bytes) -> bytes:

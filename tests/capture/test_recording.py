@@ -8,6 +8,8 @@ import pytest
 
 import streamer
 from streamer.capture import make_source
+from streamer.capture.footage import Mark
+from streamer.capture.options import SourceOptions
 from streamer.capture.recording import RecordingSource, is_recording
 from streamer.errors import SourceError
 from streamer.palettes import PALETTES
@@ -62,6 +64,21 @@ def test_version_1_stays_readable(caplog):
     assert not caplog.text
 
 
+def test_version_2_stays_readable():
+    """One file is FFVHuff, thinned, with an alarm in frame 7. The other is rounded."""
+    ramp = np.arange(17 * 19, dtype=np.uint16).reshape(17, 19) * 200
+    source = RecordingSource(GOLDEN.with_name("version-2.mkv"))
+    assert source.info.details["format_version"] == 2 and source.info.details["raw_every"] == 0.5
+    frames = list(source)
+    assert [frame.index for frame in frames] == [0, 5, 6, 7, 8, 10]
+    assert all(np.array_equal(frame.raw, ramp + frame.index) for frame in frames)
+    assert (frames[3].meta["alarms"], frames[3].calibration) == (["door"], PLANCK)
+    assert len(list(RecordingSource(source.location, SourceOptions(track="picture")))) == 12
+    (rounded,) = RecordingSource(GOLDEN.with_name("version-2-rounded.mkv"))
+    assert np.array_equal(rounded.raw, ramp // 19 * 19 + 9)
+    assert rounded.meta["raw_tolerance"] == {"counts": 9}
+
+
 @pytest.mark.parametrize("colours", PALETTES)
 def test_without_counts_the_grey_picture_comes_back(path, colours, caplog):
     record(path, clip(12, size=(161, 121)), raw=False, palette=colours)
@@ -85,10 +102,18 @@ def ffmpeg(*arguments):
     subprocess.run([need_program("ffmpeg"), "-v", "error", *arguments], check=True)
 
 
-def test_a_piece_cut_out_by_ffmpeg_is_a_recording(path, tmp_path):
-    record(path, clip(50))
-    ffmpeg("-ss", "2", "-i", path, "-t", "1", "-map", "0", "-c", "copy", tmp_path / "piece.mkv")
-    assert indices(tmp_path / "piece.mkv") == [*range(20, 30)]
+@pytest.mark.parametrize("options", [{}, {"compact": True}, {"raw_every": 0.4}])
+def test_a_piece_cut_out_by_ffmpeg_is_a_whole_recording(path, tmp_path, options, caplog):
+    record(path, clip(60), **options)
+    piece = tmp_path / "piece.mkv"
+    ffmpeg("-ss", "2.5", "-i", path, "-t", "2", "-map", "0", "-c", "copy", piece)
+    assert indices(piece) == [*range(20, 45, 4 if "raw_every" in options else 1)]
+    source = RecordingSource(piece, SourceOptions(track="picture"))
+    assert source.info.frame_count == len(list(source)) == 25
+    assert [frame.index for frame in source.frames_from(Mark(2.2))] == [42, 43, 44]
+    assert "good" not in caplog.text and "damaged" not in caplog.text
+    piece.write_bytes(piece.read_bytes()[:-9000])
+    assert len(list(source)) < 25 and "frames are good" in caplog.text
 
 
 def test_a_copy_without_the_counts_gives_the_picture(path, tmp_path):

@@ -14,6 +14,11 @@ class Clock:
         self._origin = math.nan  # the stamp of media time zero
         self._now = -self._period
 
+    def resume(self, planned: float | None, stamp: float | None) -> None:
+        """After a seek: the next frame has `stamp`, where its packet had `planned`."""
+        if planned is not None and stamp is not None:
+            self._origin += stamp - planned
+
     def time_of(self, stamp: float | None) -> float:
         if stamp is not None and 1e-6 < stamp - self._origin - self._now <= self._longest_step:
             self._now = stamp - self._origin

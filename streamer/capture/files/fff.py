@@ -117,14 +117,20 @@ def read_camera(file: BinaryIO, directory: Directory) -> Camera:
     if (order := _order_of(data)) is None:
         return Camera()
     data = data.ljust(_CAMERA_BYTES, b"\0")
-    seconds, fraction = struct.unpack_from(order + "II", data, 0x384)
     (fps,) = struct.unpack_from(order + "H", data, 0x464)
     return Camera(
         model=printable(data[0xD4:0xF4]),
         calibration=_planck(data, order),
-        time_ns=seconds * 10**9 + (fraction & 0xFFFF) * 10**6 if seconds else 0,
+        time_ns=_time(data, order),
         fps=fps or None,
     )
+
+
+def read_time(file: BinaryIO, directory: Directory) -> int:
+    """The camera record's `time_ns` alone, which is far quicker."""
+    data = _read(file, directory.records.get(CAMERA), _CAMERA_BYTES)
+    order = _order_of(data)
+    return _time(data.ljust(_CAMERA_BYTES, b"\0"), order) if order else 0
 
 
 def read_position(file: BinaryIO, directory: Directory) -> dict[str, float]:
@@ -148,6 +154,11 @@ def _read(file: BinaryIO, record: Record | None, limit: int) -> bytes:
         return b""
     file.seek(record.start)
     return file.read(min(record.end - record.start, limit))
+
+
+def _time(camera: bytes, order: str) -> int:
+    seconds, fraction = struct.unpack_from(order + "II", camera, 0x384)
+    return seconds * 10**9 + (fraction & 0xFFFF) * 10**6 if seconds else 0
 
 
 def _order_of(record: bytes) -> str | None:

@@ -3,13 +3,15 @@
 import io
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import BinaryIO, NamedTuple
 
 from streamer import meta
 from streamer.capture.files import fff
 from streamer.capture.files.clock import Clock
-from streamer.capture.files.reader import Frames, Reader
+from streamer.capture.files.reader import Reader
 from streamer.capture.files.unreadable import Unreadable
+from streamer.capture.footage import Extent, Frames, Mark
 from streamer.capture.source import Source, SourceInfo
 from streamer.frame import Frame
 
@@ -18,6 +20,7 @@ _ALIGNMENT = 16
 _SEARCH_BYTES = 2**20
 _RATE_FRAMES = 64
 _COUNT_SECONDS = 0.3
+_NO_FRAME = "it holds no whole FLIR frame; it is damaged or cut short"
 
 
 class Damage(NamedTuple):
@@ -25,6 +28,12 @@ class Damage(NamedTuple):
 
     problem: str
     frames: int
+
+
+class _TimedFrame(NamedTuple):
+    directory: fff.Directory
+    calibrated: fff.Directory  # the last frame with a camera record, which still holds
+    place: Mark
 
 
 def read_frame(
@@ -59,7 +68,7 @@ class Flir(Reader):
             else:
                 count = len(whole)
             if not whole:
-                raise Unreadable("it holds no whole FLIR frame; it is damaged or cut short")
+                raise Unreadable(_NO_FRAME)
             cameras = [fff.read_camera(file, directory) for directory in whole[:_RATE_FRAMES]]
         compressed = whole[0].records[fff.RAW].subtype == 4
         return SourceInfo(
@@ -69,29 +78,58 @@ class Flir(Reader):
             frame_count=count,
         )
 
-    def frames(self) -> Frames:
+    def extent(self) -> Extent:
+        places: list[Mark] = []  # the first and the last
+        count = 0
+        with self.path.open("rb") as file:
+            for item in self._timed(file):
+                if isinstance(item, Damage):
+                    count += item.frames
+                else:
+                    places[1:] = [item.place]
+                    count += 1
+            if not places:
+                raise Unreadable(_NO_FRAME)
+            return Extent(places[0], places[-1], range(count), timed=count > 1)
+
+    def frames(self, start: Mark) -> Frames:
         with self.path.open("rb") as file:
             size = file.seek(0, io.SEEK_END)
-            clock, camera, number = None, fff.Camera(), 0
-            for item in self._walk(file):
-                if isinstance(item, Damage):
-                    self.lose(f"frame {number} {item.problem}", item.frames)
-                    number += item.frames
+            number, has_begun = 0, start.is_beginning
+            for item in self._timed(file):
+                count = item.frames if isinstance(item, Damage) else 1
+                number += count
+                if not isinstance(item, Damage):
+                    has_begun = has_begun or start.is_reached_at(item.place)
+                if not has_begun:
+                    self.source.pass_over(count)
                     continue
-                if fff.CAMERA in item.records:
-                    camera = fff.read_camera(file, item)
-                else:  # the last calibration still holds, but not its time
-                    camera = fff.Camera(camera.model, camera.calibration, fps=camera.fps)
-                number += 1
+                if isinstance(item, Damage):
+                    self.lose(f"frame {number - count} {item.problem}", count)
+                    continue
+                directory, calibrated, place = item
+                camera = replace(fff.read_camera(file, calibrated), time_ns=place.time_ns)
                 try:
-                    frame = read_frame(file, item, camera, self.source)
+                    frame = read_frame(file, directory, camera, self.source)
                 except Unreadable as error:
                     self.lose(f"frame {number - 1}: {error}")
                     continue
-                if item.start > 0 or size - item.end > _PADDING or _next_frame(file, item.end):
-                    clock = clock or Clock(camera.fps)
-                    meta.MEDIA_TIME.set(frame, clock.time_of(frame.time_ns / 1e9 or None))
+                end = directory.end
+                if directory.start > 0 or size - end > _PADDING or _next_frame(file, end):
+                    meta.MEDIA_TIME.set(frame, place.seconds)
                 yield frame
+
+    def _timed(self, file: BinaryIO) -> Iterator[_TimedFrame | Damage]:
+        clock, calibrated = None, None
+        for item in self._walk(file):
+            if isinstance(item, Damage):
+                yield item
+                continue
+            if calibrated is None or fff.CAMERA in item.records:
+                calibrated = item
+            clock = clock or Clock(fff.read_camera(file, item).fps)
+            time_ns = fff.read_time(file, item)
+            yield _TimedFrame(item, calibrated, Mark(clock.time_of(time_ns / 1e9 or None), time_ns))
 
     def _walk(self, file: BinaryIO) -> Iterator[fff.Directory | Damage]:
         """Go by each frame's directory. The marker also occurs in pixels, so it is searched

@@ -12,9 +12,10 @@ from streamer.capture.files import fff
 from streamer.capture.files.exif import Exif, dji_position, parse_exif
 from streamer.capture.files.flir import read_frame
 from streamer.capture.files.orientation import upright
-from streamer.capture.files.reader import Frames, Reader
+from streamer.capture.files.reader import Reader
 from streamer.capture.files.stills import DAMAGED, decode_picture, read_picture
 from streamer.capture.files.unreadable import Unreadable, check_size
+from streamer.capture.footage import Extent, Frames, Mark
 from streamer.capture.source import SourceInfo
 from streamer.frame import Frame, Image
 
@@ -82,7 +83,15 @@ class Jpeg(Reader):
             kind = "DJI R-JPEG"
         return SourceInfo(kind=kind, camera=camera or None, frame_count=1)
 
-    def frames(self) -> Frames:
+    def extent(self) -> Extent:
+        time_ns = 0
+        segments = parse_segments(read_picture(self.path))
+        if flir := _flir_file(segments):
+            time_ns = fff.read_time(*flir)
+        taken = Mark(time_ns=time_ns or segments.exif.time_ns)
+        return Extent(taken, taken, range(1), timed=False)
+
+    def frames(self, start: Mark) -> Frames:
         data = read_picture(self.path)
         segments = parse_segments(data)
         if flir := _flir_file(segments):

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib import format as npy_format
 
-from streamer.capture.files.reader import Frames, Reader
+from streamer.capture.files.reader import Reader
 from streamer.capture.files.unreadable import Unreadable, check_size
+from streamer.capture.footage import Frames, Mark
 from streamer.capture.source import SourceInfo
 
 _HEADER_BYTES = 16384
@@ -30,15 +31,16 @@ class Npy(Reader):
     def describe(self) -> SourceInfo:
         return SourceInfo(kind="NumPy array", frame_count=self._layout().frames)
 
-    def frames(self) -> Frames:
+    def frames(self, start: Mark) -> Frames:
         count, shape, dtype, by_columns, offset = self._layout()
         values = math.prod(shape)
         whole = min(count, (self.path.stat().st_size - offset) // (values * dtype.itemsize))
         if by_columns and whole < count:
             raise Unreadable("the file is cut short")
         with self.path.open("rb") as file:
-            file.seek(offset)
-            for number in range(whole):
+            first = self.pass_over_stills(start, whole)
+            file.seek(offset + first * values * dtype.itemsize)
+            for number in range(first, whole):
                 if by_columns:  # every frame is spread over the whole file
                     stack = np.memmap(file, dtype, "r", offset, (count, *shape), "F")
                     pixels = np.array(stack[number], order="C")

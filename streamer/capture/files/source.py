@@ -1,22 +1,23 @@
 """One file, or many in a row, as one source."""
 
 import contextlib
+import copy
 import functools
 import pkgutil
 import time
-from collections.abc import Iterator
 from pathlib import Path
 
-from streamer import meta
 from streamer.capture.files.formats import reader_name
+from streamer.capture.files.listing import expand
 from streamer.capture.files.reader import Reader, ReaderHost
+from streamer.capture.files.row import FileRow
 from streamer.capture.files.unreadable import Unreadable
+from streamer.capture.footage import Extent, Frames, Mark
 from streamer.capture.options import SourceOptions
-from streamer.capture.source import DEFAULT_FPS, SourceInfo
+from streamer.capture.source import SourceInfo
 from streamer.errors import SourceError
 from streamer.frame import Frame
 
-_LONGEST_PAUSE = 10  # seconds between two files that still count as one take
 _SURVEY_FILES = range(3, 50)  # how many headers are read to count frames: at least, at most
 _SURVEY_SECONDS = 0.15
 
@@ -28,30 +29,94 @@ class FileSource(ReaderHost):
         super().__init__(location, options)
         self.paths = paths
         self._held: list[str] | None = None
-        self._index_shift = 0
+        self._extents: dict[Path, tuple[tuple[int, int], Extent]] = {}  # by size and time
         self._newest: Reader | None = None  # kept, so that a lone table is parsed only once
         self.info = self._survey()
+        self._row = FileRow(self.period)
 
-    def read(self) -> Iterator[Frame]:
+    def extent(self) -> Extent:
+        extents = [*self.extents().values()]
+        if not extents:
+            raise SourceError(f"{self.label}: no file can be read")
+        first, last = extents[0], extents[-1]
+        indices = range(first.indices.start, last.indices.stop)
+        return Extent(first.first, last.last, indices, timed=any(e.timed for e in extents))
+
+    def extents(self) -> dict[Path, Extent]:
+        """Where each readable file lies in the whole. A deleted one keeps the place that it had."""
+        row, found = FileRow(self.period), {}
+        for path in self.paths:
+            if extent := self._extent_of(path):
+                found[path] = row.add(extent)
+            else:
+                row.index += 1
+        return found
+
+    def refresh(self) -> None:
+        """Take in the files that have joined the folder or the glob. They come last."""
+        with contextlib.suppress(SourceError):
+            self.paths = [*dict.fromkeys([*self.paths, *expand(self.location)])]
+
+    def read_from(self, start: Mark) -> Frames:
         # Warnings wait for a good frame, so that a hopeless source gives one error and no more.
         self._held = []
-        self._index_shift = 0
-        clock = _JoinedClock(self.info.fps)
+        self._row = row = FileRow(self.period)
+        self._next_index, is_seeking = 0, not start.is_beginning
         for path in self.paths:
             if self.closed.is_set():
                 return
-            clock.next_file()
-            try:
-                with contextlib.closing(self._reader(path).frames()) as frames:
-                    for frame in frames:
-                        self._release_warnings()
-                        yield clock.place(frame)
-            except (Unreadable, OSError) as error:
-                self.lose(path, _reason(error), 1)
-        if self._held is not None and not self.closed.is_set():
-            reason = self._held[0] if self._held else "there are no frames in it"
+            own_start = Mark()
+            if is_seeking and len(self.paths) > 1:
+                if (extent := self._extent_of(path)) is None:
+                    self.pass_over(1)
+                    continue
+                row.index = self._next_index
+                placed = copy.copy(row).add(extent)
+                if not start.is_reached_at(placed.last):
+                    self._next_index = row.add(extent).indices.stop
+                    continue
+                own_start = start._replace(seconds=start.seconds - placed.first.seconds)
+            elif is_seeking:
+                own_start = start
+            is_seeking = False
+            yield from self._read_file(path, own_start)
+        held = self._held
+        if held is not None and (held or start.is_beginning) and not self.closed.is_set():
             nothing = "no file can be read; " if len(self.paths) > 1 else ""
+            reason = held[0] if held else "there are no frames in it"
             raise SourceError(f"{self.label}: {nothing}{reason}")
+
+    def _read_file(self, path: Path, start: Mark) -> Frames:
+        row = self._row
+        row.next_file(self._next_index)
+        try:
+            reader = self._reader(path)
+            # Frames that were passed over, or are not given, still say where the file lies.
+            is_partial = not start.is_beginning or reader.has_quick_extent()
+            if is_partial and len(self.paths) > 1 and (extent := self._extent_of(path)):
+                row.begin(extent)
+            with contextlib.closing(reader.frames(start)) as frames:
+                for frame in frames:
+                    self._release_warnings()
+                    yield row.place(frame, self._next_index)
+            is_placed = not reader.has_quick_extent()
+        except (Unreadable, OSError) as error:
+            self.lose(path, _reason(error), 1)
+            is_placed = path not in self._extents
+        if not is_placed and (extent := self._extent_of(path)):
+            row.begin(extent)
+            row.end(extent)
+
+    def _extent_of(self, path: Path) -> Extent | None:
+        version, extent = self._extents.get(path, (None, None))
+        try:
+            status = path.stat()
+            if version != (status.st_size, status.st_mtime_ns):
+                extent = self._reader(path).extent()
+                self._extents[path] = (status.st_size, status.st_mtime_ns), extent
+        except (Unreadable, OSError):
+            pass
+        return extent
 
     def lose(self, path: Path, reason: str, count: int) -> None:
         self.skip(count)
@@ -63,8 +128,7 @@ class FileSource(ReaderHost):
             self._held.append(message)
 
     def follow_index(self, recorded: int) -> None:
-        self._index_shift = max(self._index_shift, self._next_index - recorded)
-        self._next_index = recorded + self._index_shift
+        self._next_index = self._row.follow(recorded, self._next_index)
 
     def _release_warnings(self) -> None:
         held, self._held = self._held, None
@@ -98,6 +162,8 @@ class FileSource(ReaderHost):
             info.frame_count = sum(filter(None, counts))
         else:
             info.frame_count = len(self.paths) if set(counts) == {1} else None
+        if self.options.is_cut:
+            info.frame_count = None
         if len(self.paths) > 1:
             info.details["files"] = len(self.paths)
         return info
@@ -107,34 +173,6 @@ class FileSource(ReaderHost):
         super()._calibrate(frame)
         if own is not None and own is self.counts.calibration:
             frame.calibration = own  # it already holds the user's scale and offset
-
-
-class _JoinedClock:
-    """Joins the media times of files, each of which starts at zero."""
-
-    def __init__(self, fps: float | None) -> None:
-        self._period = 1 / (fps or DEFAULT_FPS)
-        self._shift: float | None = None
-        self._last: tuple[float, int] | None = None  # media time and capture time
-
-    def next_file(self) -> None:
-        self._shift = None
-
-    def place(self, frame: Frame) -> Frame:
-        own = meta.MEDIA_TIME.get(frame)
-        if own is None:
-            if self._last is None:
-                return frame
-            own = 0.0  # a still among timed files
-        if self._shift is None:
-            self._shift = 0.0
-            if self._last is not None:
-                pause = (frame.time_ns - self._last[1]) / 1e9
-                step = pause if 0 < pause <= _LONGEST_PAUSE else self._period
-                self._shift = self._last[0] + step - own
-        self._last = round(own + self._shift, 6), frame.time_ns
-        meta.MEDIA_TIME.set(frame, self._last[0])
-        return frame
 
 
 @functools.cache

@@ -8,8 +8,9 @@ from typing import cast
 import av
 
 from streamer.capture.files.orientation import orientation_of, upright
-from streamer.capture.files.reader import Frames, Reader
+from streamer.capture.files.reader import Reader
 from streamer.capture.files.unreadable import Unreadable, check_size
+from streamer.capture.footage import Frames, Mark
 from streamer.capture.source import SourceInfo
 from streamer.frame import MAX_PIXELS, Frame
 
@@ -46,7 +47,7 @@ class Still(Reader):
     def describe(self) -> SourceInfo:
         return SourceInfo(kind=self.kind, frame_count=1)
 
-    def frames(self) -> Frames:
+    def frames(self, start: Mark) -> Frames:
         data = self.checked(read_picture(self.path))
         picture = decode_picture(data, self.codec)
         orientation = orientation_of(picture) if self.has_exif(data) else 1

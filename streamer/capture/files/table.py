@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.capture.files.cells import Row, find_separator, parse_row
-from streamer.capture.files.reader import Frames, Reader
+from streamer.capture.files.reader import Reader
 from streamer.capture.files.units import unit_in
 from streamer.capture.files.unreadable import Unreadable, check_size
+from streamer.capture.footage import Frames, Mark
 from streamer.capture.source import SourceInfo
 from streamer.frame import Frame
 from streamer.textfiles import decode_text
@@ -42,10 +43,10 @@ class Table(Reader):
     def describe(self) -> SourceInfo:
         return SourceInfo(kind="temperature table", frame_count=len(self._sheet.blocks))
 
-    def frames(self) -> Frames:
+    def frames(self, start: Mark) -> Frames:
         sheet = self._sheet
         shape = None
-        for block in sheet.blocks:
+        for block in sheet.blocks[self.pass_over_stills(start, len(sheet.blocks)) :]:
             try:
                 values = _matrix(block, sheet.separator)
                 shape = shape or values.shape

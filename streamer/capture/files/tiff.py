@@ -20,8 +20,9 @@ from tifffile import COMPRESSION, PHOTOMETRIC, TiffFile, TiffPage
 
 from streamer.capture.files.exif import printable
 from streamer.capture.files.orientation import upright
-from streamer.capture.files.reader import Frames, Reader
+from streamer.capture.files.reader import Reader
 from streamer.capture.files.unreadable import Unreadable, check_size
+from streamer.capture.footage import Frames, Mark
 from streamer.capture.source import SourceInfo
 from streamer.frame import MAX_PIXELS, Frame
 
@@ -77,10 +78,13 @@ class Tiff(Reader):
                     info.frame_count = number + _planes(page)
         return info
 
-    def frames(self) -> Frames:
+    def frames(self, start: Mark) -> Frames:
         with self._open() as tiff:
             for number, page in enumerate(_pages(tiff)):
-                for plane in range(_planes(page)):
+                planes = _planes(page)
+                first = self.pass_over_stills(start, planes)
+                start = start.later(-planes * self.source.period)
+                for plane in range(first, planes):
                     try:
                         yield self._frame(page, plane)
                     except Unreadable as error:

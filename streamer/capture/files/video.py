@@ -1,7 +1,9 @@
 """Video files, through FFmpeg."""
 
+import contextlib
 import math
 from collections.abc import Iterator
+from typing import cast
 
 import av
 from av.container import InputContainer
@@ -11,8 +13,10 @@ from streamer import meta
 from streamer.capture.containers import open_input
 from streamer.capture.files.clock import Clock
 from streamer.capture.files.orientation import orientation_of, upright
-from streamer.capture.files.reader import Frames, Reader
+from streamer.capture.files.reader import Reader
 from streamer.capture.files.unreadable import Unreadable, check_size
+from streamer.capture.files.video_seek import VideoSeeker
+from streamer.capture.footage import Extent, Frames, Mark
 from streamer.capture.position import PositionTrack
 from streamer.capture.source import SourceInfo
 from streamer.frame import MAX_PIXELS, Frame
@@ -23,6 +27,7 @@ _CONTAINERS = (
     "h264,hevc,m4v,mpegvideo,mjpeg,jpeg_pipe"
 )
 _LIMIT = {"max_pixels": str(MAX_PIXELS)}
+_BROKEN = (av.FFmpegError, IndexError)  # PyAV raises IndexError for a stream that is new
 _LONGEST_TS_STEP = 10  # seconds; a transport stream's clock may jump, as where two are joined
 
 
@@ -39,52 +44,79 @@ class Video(Reader):
                 details={"codec": stream.codec_context.name},
             )
 
-    def frames(self) -> Frames:
+    def extent(self) -> Extent:
+        with self._open() as container:
+            seeker = _seeker(container, _picture_stream(container))
+            with contextlib.suppress(*_BROKEN):
+                seeker.packets_from(math.inf)
+            return Extent(Mark(), Mark(seeker.seconds), range(seeker.passed))
+
+    def frames(self, start: Mark) -> Frames:
+        if start.time_ns:  # video has no capture times
+            self.source.pass_over(len(self.extent().indices))
+            return
         with self._open() as container:
             stream = _picture_stream(container)
-            jumps = container.format.name in ("mpegts", "mpeg")
-            clock = Clock(_rate(stream), _LONGEST_TS_STEP if jumps else math.inf)
+            seeker = _seeker(container, stream)
             track = PositionTrack(self.source, self.path)
-            start = float((stream.start_time or 0) * (stream.time_base or 0))
+            origin = float((stream.start_time or 0) * (stream.time_base or 0))
             klv = _klv_streams(container)
             orientation = None
-            for picture in self._pictures(container, stream, track, start):
+            for picture in self._pictures(stream, seeker, track, origin, start.seconds):
                 check_size(picture.width, picture.height)
+                stamp = seeker.stamp(picture)
+                if orientation is None and seeker.key:
+                    if seeker.precedes(picture, seeker.key):
+                        continue
+                    seeker.clock.resume(seeker.stamp(seeker.key), stamp)
                 orientation = orientation or orientation_of(picture)
-                # AVI has no presentation times, and FFmpeg's guesses come out of order.
-                ticks = picture.dts if container.format.name == "avi" else picture.pts
-                stamp = None if ticks is None else float(ticks * (stream.time_base or 0))
-                media_time = clock.time_of(stamp)
-                own_time = media_time if stamp is None or not klv else stamp - start
+                media_time = seeker.clock.time_of(stamp)
+                found = track.meta_at(media_time if stamp is None or not klv else stamp - origin)
+                if media_time < start.seconds:
+                    self.source.pass_over(1)
+                    continue
                 yield Frame(
                     raw=upright(self.source.heat.from_video(picture), orientation),
-                    meta={meta.MEDIA_TIME.name: media_time, **track.meta_at(own_time)},
+                    meta={meta.MEDIA_TIME.name: media_time, **found},
                 )
 
     def _pictures(
-        self, container: InputContainer, stream: av.VideoStream, track: PositionTrack, start: float
+        self,
+        stream: av.VideoStream,
+        seeker: VideoSeeker,
+        track: PositionTrack,
+        origin: float,
+        start: float,
     ) -> Iterator[av.VideoFrame]:
+        container = cast(InputContainer, stream.container)
         stream.codec_context.options = dict(_LIMIT)
         klv = [data.index for data in _klv_streams(container)]
         packets, reached, broken = 0, 0.0, False
+
+        def seconds_of(packet: av.Packet) -> float | None:
+            ticks = packet.pts
+            return None if ticks is None else float(ticks * (packet.time_base or 0)) - origin
+
+        def add_position(packet: av.Packet) -> None:
+            if packet.stream_index in klv:
+                track.add_packet(bytes(packet), seconds_of(packet))
+
         try:
-            for packet in container.demux():
+            rest = seeker.packets_from(start, add_position if klv else None)
+            self.source.pass_over(seeker.passed)
+            for packet in rest:
                 if self.source.closed.is_set():
                     return
-                if not packet.size:
-                    continue
-                time_base = packet.time_base or 0
-                seconds = None if packet.pts is None else float(packet.pts * time_base) - start
-                reached = max(reached, (seconds or 0) + float((packet.duration or 0) * time_base))
-                if packet.stream_index in klv:
-                    track.add_packet(bytes(packet), seconds)
-                elif packet.stream_index == stream.index:
+                duration = float((packet.duration or 0) * (packet.time_base or 0))
+                reached = max(reached, (seconds_of(packet) or 0) + duration)
+                add_position(packet)
+                if packet.stream_index == stream.index:
                     packets += 1
                     yield from self._decode(stream, packet)
-        except (av.FFmpegError, IndexError):  # PyAV raises IndexError for a stream that is new
+        except _BROKEN:
             broken = True
         yield from self._decode(stream, None)
-        missing = _missing_frames(container, stream, packets, start + reached)
+        missing = _missing_frames(container, stream, seeker.unread + packets, origin + reached)
         if missing or broken:
             self.lose(f"the video is damaged or cut short after {reached:.1f} s", missing)
 
@@ -110,6 +142,12 @@ class Video(Reader):
                 "this is no image, video or radiometric file that can be read; "
                 "it may be damaged, or its recording was never finished"
             ) from error
+
+
+def _seeker(container: InputContainer, stream: av.VideoStream) -> VideoSeeker:
+    jumps = container.format.name in ("mpegts", "mpeg")
+    clock = Clock(_rate(stream), _LONGEST_TS_STEP if jumps else math.inf)
+    return VideoSeeker(container, stream, clock)
 
 
 def _picture_stream(container: InputContainer) -> av.VideoStream:
