@@ -48,6 +48,7 @@ def checked(value: Any, kind: Any) -> Any:
 
 MEDIA_TIME: Key[float] = Key("media_time", _Seconds)
 PLAYED_NS: Key[int] = Key("played_ns", int)
+CAPTURED_NS: Key[int] = Key("captured_ns", int)
 SHUTTER: Key[bool] = Key("shutter", bool | Annotated[int, Meta(ge=0, le=1)])
 TELEMETRY: Key[dict[str, Any]] = Key("telemetry", dict[str, Any])
 POSITION: Key[dict[str, Any]] = Key("position", dict[str, Any])
@@ -57,6 +58,7 @@ RAW_TOLERANCE: Key[dict[str, float]] = Key(
 FROM_SOURCE: tuple[Key[Any], ...] = (
     MEDIA_TIME,
     PLAYED_NS,
+    CAPTURED_NS,
     SHUTTER,
     TELEMETRY,
     POSITION,

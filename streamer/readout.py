@@ -2,22 +2,26 @@
 
 import math
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from streamer import meta
 from streamer.frame import Frame
+from streamer.radiometry import celsius_table
 from streamer.regions import MAX_REGIONS as MAX_REGIONS
 from streamer.regions import STATISTICS as STATISTICS
 from streamer.regions import Limit, Region, regions_of, watched_metric
 from streamer.wire.messages import Event
 
 MAX_METRICS = 64
+MAX_PROFILE_VALUES = 1280
 POSITION = ("latitude", "longitude", "altitude", "relative_altitude", "heading")
 
 
 _PLACES = ("hot_x", "hot_y", "cold_x", "cold_y", "measured_index")
+
+Ends: TypeAlias = tuple[tuple[int, int], tuple[int, int]]
 
 
 def number(value: Any) -> float | None:
@@ -45,6 +49,22 @@ def reading(frame: Frame, x: int, y: int) -> dict[str, Any] | None:
         return None
     counts = int(frame.raw[y, x])
     return {"x": x, "y": y, "counts": counts, "celsius": celsius(frame, [counts])[0]}
+
+
+def line_profile(frame: Frame, ends: Ends) -> dict[str, Any] | None:
+    """The value of each pixel on a line. A long one gives the highest of each few."""
+    if frame.raw is None or not all(reading(frame, *end) for end in ends):
+        return None
+    length = int(np.abs(np.subtract(*ends)).max()) + 1
+    xs, ys = np.linspace(ends[0], ends[1], length).round().astype(int).T
+    starts = range(0, length, math.ceil(length / MAX_PROFILE_VALUES))
+    counts = np.maximum.reduceat(frame.raw[ys, xs], starts)
+    found = {"ends": ends, "length": length, "unit": "counts", "values": counts.tolist()}
+    if frame.calibration is None:
+        return found
+    degrees = celsius_table(frame.calibration).take(counts).astype(np.float64)
+    with np.errstate(all="ignore"):
+        return found | {"unit": "C", "values": degrees.round(2).tolist()}  # JSON has null for NaN
 
 
 def limits(frame: Frame) -> tuple[float, float] | None:

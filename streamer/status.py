@@ -26,6 +26,14 @@ class Clip(msgspec.Struct, frozen=True):
     last_ns: Annotated[int, Meta(ge=-(2**63), le=2**63 - 1)]
 
 
+class ManualRecording(msgspec.Struct, frozen=True):
+    """The latest recording that the record button started."""
+
+    running: bool = False
+    seconds: float = 0.0
+    file: str = ""  # its name, without the folder
+
+
 class SinkHealth(msgspec.Struct, frozen=True):
     """How one sink is doing with one stream."""
 

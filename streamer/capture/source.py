@@ -61,7 +61,7 @@ class Source(ABC):
         self.on_status: Callable[[Any, str], None] = lambda state, detail: None
         self.closed = threading.Event()
         self._next_index = 0
-        self._warned: set[str] = set()
+        self.warnings: list[str] = []
 
     @abstractmethod
     def read(self) -> Iterator[Frame]:
@@ -102,8 +102,8 @@ class Source(ABC):
         self._next_index += count
 
     def warn_once(self, message: str) -> None:
-        if message not in self._warned and len(self._warned) < 1000:
-            self._warned.add(message)
+        if message not in self.warnings and len(self.warnings) < 1000:
+            self.warnings.append(message)
             log.warning("%s: %s", self.label, redact(message))
 
     def adjust(self, frame: Frame) -> Frame:

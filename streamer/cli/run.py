@@ -21,9 +21,8 @@ from streamer.cli.flags import (
 from streamer.cli.support import abandoned_on, stop_on_signals, with_flags
 
 if TYPE_CHECKING:
-    from streamer.engine.settings import StreamSettings
+    from streamer.engine.run import Run
     from streamer.viewer.subscription import Subscription
-    from streamer.wire.publisher import Publisher
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +39,10 @@ _VIEWING = group(
     http=flag(str, "HOST:PORT", "Where to serve it.  [default: 127.0.0.1:8080]"),
     token=flag(str, "TEXT", "The page's password beyond this machine.  [default: a random one]"),
     allow_control=switch(
-        "--allow-control/--no-allow-control", "Let remote viewers change the enhancer and range."
+        "--allow-control/--no-allow-control", "Let remote viewers change settings, and record."
+    ),
+    saved_regions=flag(
+        str, "FILE", "Where the page saves its edits to regions.  [default: streamer.regions.json]"
     ),
 )
 _TELLING = group(
@@ -51,6 +53,7 @@ _TELLING = group(
 _RECORD = group(
     "Recording",
     record=flag(str, "FILE", "Record to a .mkv (picture, counts and metrics) or a .mp4."),
+    record_folder=flag(str, "FOLDER", "For the page's record button.  [default: that of --record]"),
 )
 _LOG = group(
     "Measuring and alarms",
@@ -127,7 +130,7 @@ def run(
         if viewer:
             exits.callback(viewer.stop)
             with supervised(engine.abort):
-                viewer.start([_own_subscription(engine.publisher, streams)])
+                viewer.start([_own_subscription(engine)])
         engine.start()
         show_status(engine)
         failure = engine.finish()
@@ -138,10 +141,11 @@ def run(
             raise failure
 
 
-def _own_subscription(publisher: "Publisher", streams: "list[StreamSettings]") -> "Subscription":
+def _own_subscription(engine: "Run") -> "Subscription":
     from streamer.viewer.subscription import Subscription
 
     # Alarms that come and go while no page is open must still be in its list.
-    has_alarms = any(stream.picture.has_alarms for stream in streams)
+    has_alarms = any(stream.picture.settings.has_alarms for stream in engine.streams.values())
+    publisher = engine.publisher
     subscribe = partial(publisher.subscribe_locally, control=True, raw=True, timeout=None)
     return Subscription(publisher.endpoint, subscribe, on_demand=not has_alarms)

@@ -4,14 +4,18 @@ import contextlib
 import logging
 import threading
 from collections.abc import Callable, Mapping
+from os.path import isfile
+from pathlib import Path
 from typing import Self
 
+from streamer.capture import is_path
 from streamer.engine.pool import Pool, default_workers
+from streamer.engine.saved_regions import SavedRegions
 from streamer.engine.settings import SharedSettings, StreamSettings
 from streamer.engine.sinks import make_sinks
 from streamer.engine.sinks.callback import CallbackSink
 from streamer.engine.stream import Stream
-from streamer.errors import StreamerError
+from streamer.errors import StreamerError, UsageError
 from streamer.frame import Frame
 from streamer.recording.options import RecordOptions
 from streamer.threads import start_thread, supervised
@@ -50,7 +54,13 @@ class Engine:
             check_exposure(parse_endpoint(endpoint), self._keys, shared.insecure)
         for name, given in settings.items():
             try:
-                self.streams[name] = Stream(name, given.picture, live=live)
+                saved = None
+                if shared.saved_regions:
+                    path = Path(shared.saved_regions).expanduser()
+                    saved = SavedRegions(path, name, given.picture.regions)
+                self.streams[name] = stream = Stream(name, given.picture, live=live, saved=saved)
+                if given.play.record and given.recording.on_alarm:
+                    _check_alarm_can_come(stream, given.play.source, shared.has_control)
             except StreamerError as error:
                 where = f"stream {name!r}: " if len(settings) > 1 else ""
                 raise type(error)(f"{where}{error}") from None
@@ -131,3 +141,15 @@ class Engine:
         self.stop.set()
         with contextlib.suppress(StreamerError):
             self._open_sinks.close()
+
+
+def _check_alarm_can_come(stream: Stream, source: str, has_control: bool) -> None:
+    """Recordings bring their own, so for what may be one the recorder warns at the first frame."""
+    if stream.picture.settings.has_alarms:
+        return
+    problem = "--on-alarm would record nothing, as no region has a limit"
+    may_be_recording = is_path(source) and (source.lower().endswith(".mkv") or not isfile(source))
+    if has_control:
+        log.warning("%s: %s; set one on the page", stream.name, problem)
+    elif source and not may_be_recording:
+        raise UsageError(f"{problem}; add one, such as --region all:above=80")

@@ -34,7 +34,8 @@ def load_run(target: str, flags: Mapping[str, Any]) -> tuple[SharedSettings, lis
     """The settings for a source or a pipeline file. `flags` are those that the user gave."""
     for_streams = {key: value for key, value in flags.items() if key not in SHARED_KEYS}
     if not (is_path(target) and target.lower().endswith((".toml", ".toml.txt"))):
-        return pick(SharedSettings, flags), [stream_settings({**for_streams, "source": target})]
+        shared = pick(SharedSettings, {"saved_regions": "streamer.regions.json", **flags})
+        return shared, [stream_settings({**for_streams, "source": target})]
 
     path, where = Path(target), f"{target}: "
     values = _read(path)
@@ -49,7 +50,8 @@ def load_run(target: str, flags: Mapping[str, Any]) -> tuple[SharedSettings, lis
     if len(tables) > 1 and "name" in {**values, **flags}:
         raise UsageError(f"{where}several streams cannot share a name; each table's is its own")
 
-    values = _anchor_paths(values, path.parent)
+    own_name = re.sub(r"(?i)\.toml(\.txt)?$", ".regions.json", path.name)
+    values = _anchor_paths({"saved_regions": own_name, **values}, path.parent)
     defaults = {key: value for key, value in values.items() if key in STREAM_KEYS}
     streams = []
     for name, table in tables.items():
@@ -142,6 +144,8 @@ def _anchor_paths(values: dict[str, Any], folder: Path) -> dict[str, Any]:
         return key in (
             "source",
             "record",
+            "record_folder",
+            "saved_regions",
             "metrics",
             "history",
             "key",

@@ -76,6 +76,8 @@ class Player:
         """Returns when the source ends, enough frames are played, or the run is stopped."""
         stream, played = self._stream, 0
         source.on_status, stream.faults = stream.report, source.faults
+        stream.warnings = source.warnings
+        stream.is_playback = not source.live and source.info.kind != "demo"
         stream.timeline.expect(source.info.fps)
         offer = self._offer_live if source.live else self._offer_from_file
         with contextlib.closing(self._frames(source)) as frames:
@@ -136,6 +138,8 @@ class Player:
 
     def _stamp(self, frame: Frame, elapsed: float) -> None:
         """A file's true capture times are kept, unless it is played at another rate."""
+        if frame.time_ns and (self._play.fps or self._play.loop):
+            meta.CAPTURED_NS.set(frame, meta.CAPTURED_NS.get(frame) or frame.time_ns)
         if not frame.time_ns or self._play.fps:
             frame.time_ns = time.time_ns()
             meta.PLAYED_NS.remove(frame)

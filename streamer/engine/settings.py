@@ -47,6 +47,7 @@ class PlaySettings(msgspec.Struct, frozen=True, kw_only=True):
     loop: bool = False
     frames: Annotated[int, Meta(ge=1)] | None = None
     record: str | None = None
+    record_folder: str | None = None  # for the record button
     metrics: str | None = None
     overwrite: bool = False
 
@@ -68,6 +69,12 @@ class SharedSettings(msgspec.Struct, frozen=True, kw_only=True):
     token: str | None = None
     notify: list[str] = []
     history: str | None = None
+    saved_regions: str | None = None
+
+    @property
+    def has_control(self) -> bool:
+        """Whether a page or a subscriber may be able to change settings."""
+        return self.view or self.allow_control
 
 
 class StreamSettings(msgspec.Struct, frozen=True):
@@ -129,8 +136,26 @@ def changed_regions(
         inside = f"{where}region {name!r}: "
         check_keys(given, keys_of(Region), inside)
         result[name] = pick(Region, normalise(given, inside), inside)
+    for name, region in result.items():
+        if region.versus in regions and region.versus not in result:
+            raise UsageError(f"{where}{name!r} is compared with {region.versus!r}; end that first")
     check_regions(result, where)
     return result
+
+
+def renamed_region(regions: Mapping[str, Region], old: str, new: str) -> dict[str, Region]:
+    """It keeps its place, and the regions that are compared with it follow."""
+    if old not in regions:
+        raise UsageError(f"there is no region {old!r}")
+    if new in regions:
+        raise UsageError(f"there is already a region {new!r}")
+    changed_regions({}, {new: {}})  # checks the name
+    return {
+        new if name == old else name: (
+            msgspec.structs.replace(region, versus=new) if region.versus == old else region
+        )
+        for name, region in regions.items()
+    }
 
 
 def pick(kind: type[Settings], values: Mapping[str, Any], where: str = "") -> Settings:

@@ -5,7 +5,7 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import msgspec
@@ -13,16 +13,18 @@ import msgspec
 from streamer import meta
 from streamer.engine.head_start import HeadStart
 from streamer.engine.pool import Pool
-from streamer.engine.settings import PictureSettings, pick
+from streamer.engine.saved_regions import SavedRegions
+from streamer.engine.settings import PictureSettings, changed_regions, pick, renamed_region
 from streamer.engine.side_process import SideProcess
 from streamer.engine.sinks.outlets import Outlets
 from streamer.engine.sinks.sink import Sink
 from streamer.engine.stages import analyses
 from streamer.engine.stages.picture import PictureStage, kernels_for
+from streamer.engine.stages.regions import RegionStage
 from streamer.engine.stages.stage import Work
 from streamer.engine.timeline import Timeline
 from streamer.engine.watchdog import Watchdog
-from streamer.errors import StreamerError
+from streamer.errors import StreamerError, UsageError
 from streamer.frame import Frame
 from streamer.redaction import safe_reason
 from streamer.status import FINAL, StreamState
@@ -30,6 +32,7 @@ from streamer.status import FINAL, StreamState
 log = logging.getLogger(__name__)
 
 _QUIET_SECONDS = 10  # between reports of failures
+_WARNINGS_TOLD = 8
 
 
 class Stream:
@@ -41,16 +44,23 @@ class Stream:
     stream: it is kept in `error`, and nothing more is delivered.
     """
 
-    def __init__(self, name: str, settings: PictureSettings, *, live: bool) -> None:
+    def __init__(
+        self, name: str, settings: PictureSettings, *, live: bool, saved: SavedRegions | None = None
+    ) -> None:
+        settings = saved.restore(settings) if saved else settings
         self.name = name
         self.timeline = Timeline(name)
         self.picture = PictureStage(settings, live)
         self.state: StreamState = "starting"
         self.error: BaseException | None = None
         self.faults: Mapping[str, int] = {}  # the source's
+        self.warnings: Iterable[str] = ()  # and its warnings
+        self.is_playback = False
         self.delivered = 0
         self.latency_ms = 0.0
         self._stages = [self.picture, *analyses(settings, live)]
+        (self._regions,) = (stage for stage in self._stages if isinstance(stage, RegionStage))
+        self._saved = saved
         self._watchdog = Watchdog()
         self._live = live
         self._dtype: str | None = None
@@ -88,9 +98,34 @@ class Stream:
         """Hold back a source that can wait, so that no sink misses a frame."""
         self._outlets.wait_for_room(self._stop)
 
+    @property
+    def changeable(self) -> list[str]:
+        own = ["enhancer", "range", "rename", "regions"] + ["save"] * bool(self._saved)
+        return own + self._outlets.changeable
+
     def change(self, patch: Mapping[str, Any]) -> None:
+        """Follow a `requests.Change`. Settings that are refused change nothing."""
+        for key in patch.keys() - self.changeable:
+            raise UsageError(f"this stream cannot change {key!r}")
+        given = {key: patch[key] for key in ("enhancer", "range") if key in patch}
+        if patch.keys() & {"rename", "regions"}:
+            regions = self._regions.regions
+            regions = renamed_region(regions, *patch["rename"]) if "rename" in patch else regions
+            regions = changed_regions(regions, patch.get("regions", {}))
+            given |= {"regions": regions, "recorded_regions": False}
+        if given:
+            self._use(pick(PictureSettings, msgspec.structs.asdict(self.picture.settings) | given))
+        if "regions" in given:
+            edited = [*patch.get("rename", ()), *patch.get("regions", ())]
+            log.info("%s: regions edited: %s", self.name, ", ".join(edited))
+        if given.keys() & {"enhancer", "range"}:
+            log.info("%s: now %s, range %s", self.name, *self.picture.describe().values())
+        if patch.get("save") and self._saved:
+            self._saved.save(self.picture.settings.regions)
+        self._outlets.change(patch)
+
+    def _use(self, settings: PictureSettings) -> None:
         """Switch settings only once the new kernels are ready, so that no frame waits for them."""
-        settings = pick(PictureSettings, {**msgspec.structs.asdict(self.picture.settings), **patch})
         for stage in self._stages:
             stage.check(settings)
         if (kernels_for(settings), dtype := self._dtype) not in self._warm and dtype:
@@ -100,7 +135,6 @@ class Stream:
             self._load_kernels(settings, dtype)
         for stage in self._stages:
             stage.change(settings)
-        log.info("%s: now %s, range %s", self.name, *self.picture.describe().values())
 
     def report(self, state: StreamState, detail: str = "") -> None:
         """Tell the sinks. A stream is not live before its kernels are ready, nor after its end."""
@@ -163,7 +197,18 @@ class Stream:
         fields = {"fps": round(fps, 2), "dropped": self.dropped, "faults": dict(self.faults)}
         for stage in self._stages:
             fields |= stage.describe()
-        return fields | self._outlets.describe()
+        warnings = [*self.warnings, *(text for stage in self._stages for text in [*stage.warnings])]
+        saved, regions = self._saved, self.picture.settings.regions
+        return (
+            fields
+            | self._outlets.describe()
+            | {
+                "warnings": [safe_reason(text) for text in warnings[-_WARNINGS_TOLD:]],
+                "playback": self.is_playback,
+                "changeable": self.changeable,
+                "unsaved": saved is not None and saved.regions != regions,
+            }
+        )
 
     # The pool calls these three, each for one frame at a time and in order.
 

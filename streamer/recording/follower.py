@@ -37,6 +37,10 @@ class Follower:
         self._waiting_for = ""
         self._thread = start_thread("recorder", self._run)
 
+    @property
+    def is_running(self) -> bool:
+        return self._thread.is_alive()
+
     def wait(self, stop: threading.Event) -> None:
         """Returns at the end, once `stop` is set, or when only a stuck disk holds up the end."""
         while self._thread.is_alive() and not stop.is_set():

@@ -110,6 +110,11 @@ class Recorder:
         if not self._keepers:
             # Two threads, as a slow card can take seconds over a sync.
             self._keepers = [start_thread("recorder", job) for job in (self._flush, self._sync)]
+            if self._options.on_alarm and meta.ALARMS.get(frame) is None:
+                log.warning(
+                    "%s: the stream has no region with a limit, so no alarm can start a recording",
+                    self.path.name,
+                )
             if self._options.on_alarm:
                 log.info("%s: waiting for an alarm", self.path.name)
         with self._surviving_failure():

@@ -61,13 +61,20 @@ class Probe(_Ask):
     at: tuple[_Pixel, _Pixel] | None
 
 
+class Line(_Ask):
+    """The line whose profile the page wants."""
+
+    stream: int
+    ends: tuple[tuple[_Pixel, _Pixel], tuple[_Pixel, _Pixel]] | None
+
+
 class Change(_Ask):
     """The page's request to change a stream's settings, which are the message's other fields."""
 
     stream: int
 
 
-_decoder = msgspec.json.Decoder(Drawn | Heard | Watch | Probe | Change)
+_decoder = msgspec.json.Decoder(Drawn | Heard | Watch | Probe | Line | Change)
 
 
 class PageLink:
@@ -84,6 +91,7 @@ class PageLink:
         self._watch = Watch([])
         self._shown: dict[int, CachedFrame] = {}  # the stream served longest ago comes first
         self._probes: dict[int, tuple[int, int]] = {}
+        self._lines: dict[int, readout.Ends] = {}
         self._answers: dict[tuple[str, int], dict[str, Any]] = {}
         self._changing: asyncio.Task[None] | None = None
         self._report_heard = True
@@ -134,6 +142,13 @@ class PageLink:
                     self._answer(
                         "reading", ask.stream, reading=readout.reading(cached.frame, *ask.at)
                     )
+        elif isinstance(ask, Line):
+            self._lines.pop(ask.stream, None)
+            if ask.ends and ask.stream in self._channels():
+                self._lines[ask.stream] = ask.ends
+                if cached := self._shown.get(ask.stream):
+                    profile = readout.line_profile(cached.frame, ask.ends)
+                    self._answer("profile", ask.stream, profile=profile)
         elif isinstance(ask, Change):
             fields = msgspec.json.decode(message)
             self._begin_change(ask, {key: fields[key] for key in CHANGEABLE if key in fields})
@@ -201,6 +216,8 @@ class PageLink:
         header = await reports.describe_frame(channel, cached)
         if at := self._probes.get(channel.id):
             header["reading"] = readout.reading(cached.frame, *at)
+        if ends := self._lines.get(channel.id):
+            header["profile"] = readout.line_profile(cached.frame, ends)
         header |= {"serial": self._credit.spend(time.monotonic()), "picture_bytes": len(images[0])}
         text = msgspec.json.encode(header)
         await self._socket.send_bytes(b"".join((len(text).to_bytes(4), text, *images)))

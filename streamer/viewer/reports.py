@@ -7,10 +7,14 @@ from msgspec.structs import asdict
 from streamer import colour_scale, meta, readout
 from streamer.frame import Frame
 from streamer.redaction import redact
+from streamer.regions import MAX_REGIONS, Region
 from streamer.viewer.channel import CachedFrame, Channel
 from streamer.viewer.histograms import histograms
 from streamer.viewer.hub import Hub
 from streamer.viewer.subscription import Subscription
+from streamer.wire.requests import CHANGEABLE
+
+_MAX_WARNINGS = 8
 
 
 def control_problem(channel: Channel, may_steer: bool) -> str:
@@ -55,6 +59,11 @@ def describe_stream(channel: Channel, may_steer: bool, now: float) -> dict[str, 
             "dropped": status.dropped,
             "enhancer": readout.text(status.enhancer),
             "range": readout.text(status.range),
+            "warnings": [redact(readout.text(text)) for text in status.warnings[-_MAX_WARNINGS:]],
+            "playback": status.playback,
+            "changeable": [key for key in CHANGEABLE if key in status.changeable],
+            "unsaved": status.unsaved,
+            "manual_recording": status.manual_recording,
             "sinks": [{"name": name, **asdict(sink)} for name, sink in channel.sinks.items()],
         }
     if channel.newest:
@@ -70,8 +79,11 @@ async def describe_in_detail(channel: Channel) -> dict[str, Any] | None:
         return None
     frame, limits = cached.frame, readout.limits(cached.frame)
     faults = list(channel.status.faults.items()) if channel.status else []
+    if channel.status:
+        faults.insert(0, ("stuck pixels left out", channel.status.stuck_pixels))
     return {
         **_describe_pixels(frame),
+        "region_settings": _region_settings(channel),
         "temperatures": readout.temperatures(frame),
         "regions": readout.regions(frame),
         "position": readout.position(frame),
@@ -87,6 +99,7 @@ async def describe_frame(channel: Channel, cached: CachedFrame) -> dict[str, Any
     return {
         "id": channel.id,
         "index": frame.index,
+        "captured_ms": _captured_ms(frame),
         **_describe_pixels(frame),
         "shutter": readout.is_shutter(frame),
         "spots": readout.spots(frame),
@@ -95,6 +108,18 @@ async def describe_frame(channel: Channel, cached: CachedFrame) -> dict[str, Any
         "gain_scale": colour_scale.gain_scale(frame),
         "measured_scale": None if plain else await channel.measured_scale(cached),
     }
+
+
+def _region_settings(channel: Channel) -> list[tuple[str, dict[str, Any]]]:
+    """As pairs, since JavaScript would sort the names that are numbers."""
+    told = list(channel.status.regions.items()) if channel.status else []
+    return [(name, given) for name, given in told[:MAX_REGIONS] if meta.checked(given, Region)]
+
+
+def _captured_ms(frame: Frame) -> int | None:
+    """When footage that is being played was captured, if it says."""
+    time_ns = meta.CAPTURED_NS.get(frame) or (meta.PLAYED_NS.get(frame) and frame.time_ns)
+    return time_ns // 10**6 if time_ns and 0 < time_ns < 2**63 else None
 
 
 def _describe_pixels(frame: Frame) -> dict[str, Any]:

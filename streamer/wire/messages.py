@@ -13,7 +13,7 @@ from streamer.errors import UsageError
 from streamer.frame import MAX_PIXELS, Frame, Image, size_problem
 from streamer.meta import RUN
 from streamer.radiometry import Calibration
-from streamer.status import Clip, SinkHealth
+from streamer.status import Clip, ManualRecording, SinkHealth
 
 VERSION = 1
 MAX_HEADER_BYTES = 256 * 1024
@@ -88,7 +88,12 @@ class Status(Header, kw_only=True, tag="status"):
     stuck_pixels: Count = 0
     sinks: Annotated[dict[str, SinkHealth], Meta(max_length=64)] = {}
     clips: Annotated[list[Clip], Meta(max_length=64)] = []  # the recorder's last few files
+    manual_recording: ManualRecording | None = None
+    warnings: list[str] = []  # the latest about the source
+    playback: bool = False  # whether the source is a file
     controllable: bool = False
+    changeable: list[str] = msgspec.field(default_factory=lambda: ["enhancer", "range"])
+    unsaved: bool = False  # whether a restart would lose edits to the regions
     streams: list[str] = []  # all of this publisher's
     answers: int | None = None  # the id of the request that this status concludes
     error: str | None = None  # why that request failed

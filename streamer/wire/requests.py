@@ -5,11 +5,13 @@ from typing import Annotated, Any, TypeAlias
 import msgspec
 from msgspec import Meta
 
-from streamer.wire.messages import Count, MalformedMessage, Name, Part
+from streamer.errors import UsageError
+from streamer.wire.messages import Count, MalformedMessage, Name, Part, Status
 
 MAX_REQUEST_BYTES = 8192
 MAX_REPLAY_FRAMES = 12
 MAX_TEXT_LENGTH = 400
+_ROOM_FOR_CLIENT = 64  # whose name is filled in on sending
 
 Parts: TypeAlias = Annotated[list[Part], Meta(min_length=1, max_length=2)]
 Text: TypeAlias = Annotated[str, Meta(max_length=MAX_TEXT_LENGTH)]
@@ -53,6 +55,11 @@ class Change(Request, kw_only=True, tag="change"):
 
     enhancer: Text | None = None
     range: Text | None = None
+    rename: tuple[Text, Text] | None = None  # a region's name, and its new one
+    # Only those that change, so that it is small: all the settings of each, or None to delete it.
+    regions: dict[Text, dict[str, Any] | None] | None = None
+    save: bool | None = None  # the regions, to the publisher's own file
+    recording: bool | None = None
     token: Text = ""
 
     def patch(self) -> dict[str, Any]:
@@ -60,11 +67,27 @@ class Change(Request, kw_only=True, tag="change"):
         return {key: value for key in CHANGEABLE if (value := getattr(self, key)) is not None}
 
 
-# A setting can be changed in mid-run once it is a field of `Change`, and its stage follows it.
+# A setting can change in mid-run once it is a field of `Change`, and a stage or sink follows it.
 CHANGEABLE = [f for f in Change.__struct_fields__ if f not in (*Request.__struct_fields__, "token")]
 
 
 _decoder = msgspec.json.Decoder(Follow | Leave | Replay | Newest | Change)
+
+
+def check_change(request: Change, status: Status | None) -> None:
+    """Refuse what a publisher would drop, or an older one would ignore, without a word."""
+    try:
+        size = len(encode_request(request))
+    except (TypeError, ValueError) as error:
+        raise UsageError(f"a change must hold only what JSON can carry: {error}") from None
+    if size > MAX_REQUEST_BYTES - _ROOM_FOR_CLIENT:
+        raise UsageError(
+            f"the change is past the limit of {MAX_REQUEST_BYTES // 1024} kB; "
+            "send fewer regions at a time"
+        )
+    for key in request.patch():
+        if status and key not in status.changeable:
+            raise UsageError(f"this publisher cannot change {key!r}; it may be an older release")
 
 
 def encode_request(request: Request) -> bytes:

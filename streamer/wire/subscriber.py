@@ -25,7 +25,7 @@ from streamer.wire.keys import ClientKeys
 from streamer.wire.messages import MalformedMessage, Part, Status
 from streamer.wire.receiver import WAIT_MS, Receiver
 from streamer.wire.reception import GONE_SECONDS
-from streamer.wire.requests import CHANGEABLE, MAX_TEXT_LENGTH, Change
+from streamer.wire.requests import CHANGEABLE, MAX_TEXT_LENGTH, Change, check_change
 from streamer.wire.tracks import Gap, OrderedTrack, Parts
 
 log = logging.getLogger(__name__)
@@ -118,7 +118,7 @@ class Subscriber:
             return self._explain_silence(time.monotonic())
 
     def change(self, stream: str, **patch: Any) -> None:
-        """Have the publisher use another `enhancer` or `range`. Waits until it does, or refuses."""
+        """Have the publisher use other settings. Waits until it does, or refuses."""
         for key in patch.keys() - CHANGEABLE:
             raise UsageError(f"{key!r} cannot be changed; {suggest(key, CHANGEABLE)}")
         with self._receiver.lock:
@@ -128,9 +128,10 @@ class Subscriber:
             try:
                 request = msgspec.convert(patch | sender, Change)
             except msgspec.ValidationError as error:
-                limit = f"a setting is text within the limit of {MAX_TEXT_LENGTH} characters"
-                raise UsageError(f"{limit}: {error}") from None
+                limit = f"a setting has another type, or text past the limit of {MAX_TEXT_LENGTH}"
+                raise UsageError(f"{limit} characters: {error}") from None
             request.id = _CHANGE_IDS + secrets.randbits(32)
+            check_change(request, track.status)
             self._receiver.outbox.append(request)
             self._receiver.answers[request.id] = None
         deadline = time.monotonic() + 90  # a method's first use compiles it

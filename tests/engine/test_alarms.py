@@ -155,6 +155,7 @@ def test_a_rate_of_rise_is_true_in_noise_and_at_any_frame_rate():
         ("polygon=1,1 5,5", "3 to 100 corners"),
         ("polygon=1,1 5,5 1,9,x=3", "either a polygon"),
         ("polygon=20,20 30,20 30,30", "outside the 16×16 frame"),
+        ("polygon=5,5 9,-5 1,9", "3 to 100 corners"),
         ("emissivity=95", "at most 1"),
     ],
 )
@@ -203,3 +204,40 @@ def test_footage_keeps_its_regions_and_alarms_unless_they_are_overridden(tmp_pat
     assert turned["regions"] == {"r": [8, 24, 8, 8]} and turned["alarms"] == ["r"]
     warmer = watched(recorded(path, scale=0.01, offset=35))
     assert warmer.frames[3].metrics["r.min_c"] == 40 and not warmer.events
+
+
+def test_an_alarm_outlives_an_edit_and_ends_with_its_limit():
+    with watching() as watcher:
+        change = watcher.stream.change
+        watcher.push(60)
+        change({"regions": {"r": {"above": 50}, "s": {"difference": 5, "versus": "r"}}})
+        watcher.push(60)
+        change({"regions": {"r": {"above": 55, "width": 4}}})
+        watcher.push(60)
+        change({"regions": {"r": {"above": 60.5}}})  # within the hysteresis
+        watcher.push(60, 70)
+        change({"rename": ("r", "pan")})
+        watcher.push(70)
+        for patch, complaint in [
+            ({"regions": {"pan": None}}, "'s' is compared with 'pan'"),
+            ({"regions": {"s": None, "far": {"x": 99}}}, "outside the 16×16 frame"),
+            ({"rename": ("pan", "s")}, "already a region"),
+            ({"rename": ("pan", "")}, "1 to 60 printable"),
+            ({"regions": {str(n): {} for n in range(199)}}, "at most 200"),
+            ({"save": True}, "cannot change 'save'"),
+        ]:
+            with pytest.raises(UsageError, match=complaint):
+                change(patch)
+        assert list(watcher.stream.describe()["regions"]) == ["pan", "s"]
+        change({"regions": {"pan": None, "s": None}})
+        watcher.push(70)
+    assert [(i, event, d["region"], "reason" in d) for i, event, d in watcher.events] == [
+        (1, "alarm", "r", False),
+        (3, "alarm_cleared", "r", False),
+        (4, "alarm", "r", False),
+        (5, "alarm_cleared", "r", True),
+        (5, "alarm", "pan", False),
+        (6, "alarm_cleared", "pan", True),
+    ]
+    assert not {"regions", "alarms"} & watcher.frames[-1].meta.keys()
+    assert watcher.stream.describe()["alarms"] == []

@@ -14,6 +14,7 @@ SINKS: dict[str, tuple[str, Callable[[SharedSettings, StreamSettings], object]]]
     "notifier": ("watching:NotifierSink", lambda shared, stream: "".join(shared.notify).strip()),
     "history": ("watching:HistorySink", lambda shared, stream: shared.history),
     "recorder": ("recorder:RecorderSink", lambda shared, stream: stream.play.record is not None),
+    "record_button": ("record_button:RecordButtonSink", lambda shared, stream: shared.has_control),
     "metrics": ("metrics:MetricsSink", lambda shared, stream: stream.play.metrics is not None),
 }
 

@@ -56,6 +56,15 @@ class Outlets:
         for sink in self._sinks.values():
             sink.note_state(self._stream, state, detail)
 
+    @property
+    def changeable(self) -> list[str]:
+        return [key for sink in self._sinks.values() for key in sink.changeable]
+
+    def change(self, patch: Mapping[str, Any]) -> None:
+        for sink in self._sinks.values():
+            if patch.keys() & sink.changeable:
+                sink.change(self._stream, patch)
+
     def wait_for_room(self, stop: threading.Event) -> None:
         for sink in self._sinks.values():
             sink.wait_for_room(self._stream, stop)

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from streamer.engine.settings import SharedSettings, StreamSettings
 from streamer.frame import Frame
@@ -18,6 +18,8 @@ class Sink:
     The constructor checks the settings and starts nothing. `take` and `announce` run on a worker,
     in each stream's order, so they must be quick; a slow sink subscribes to the publisher instead.
     """
+
+    changeable: ClassVar[tuple[str, ...]] = ()  # the keys of a change that are its own
 
     def __init__(self, shared: SharedSettings, streams: Mapping[str, StreamSettings]) -> None:
         pass
@@ -37,6 +39,9 @@ class Sink:
 
     def note_state(self, stream: str, state: StreamState, detail: str) -> None:
         pass
+
+    def change(self, stream: str, patch: Mapping[str, Any]) -> None:
+        """Follow a change that has one of its keys. May take its time, and raises to refuse."""
 
     def wait_for_room(self, stream: str, stop: threading.Event) -> None:
         """Hold back a source that can wait."""

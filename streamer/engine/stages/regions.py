@@ -1,6 +1,5 @@
 """A frame's regions: the stream's own, or else those that the footage was recorded with."""
 
-import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,8 +12,6 @@ from streamer.engine.stages.stage import Job, Stage, Work
 from streamer.errors import UsageError
 from streamer.frame import Frame
 from streamer.regions import Region, Unit, regions_of
-
-log = logging.getLogger(__name__)
 
 _KEYS: tuple[meta.Key[Any], ...] = (meta.REGIONS, meta.REGION_POLYGONS, meta.REGION_LIMITS)
 
@@ -45,9 +42,7 @@ class RegionStage(Stage):
                 r.limits() and not r.unit for r in settings.regions.values()
             ):
                 what = "counts" if work.raw.itemsize == 2 else "grey levels"
-                log.warning(
-                    "%s: the source has no calibration, so limits are in %s", frame.stream, what
-                )
+                self.warn_once(work, f"the source has no calibration, so limits are in {what}")
         self._last = work.raw.shape, is_calibrated
         if frame.recorded and settings.recorded_regions and not settings.regions:
             work.recorded, self.regions = frame.recorded, self._recorded_regions(frame.recorded)

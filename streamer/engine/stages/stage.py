@@ -47,7 +47,7 @@ class Stage:
 
     def __init__(self, settings: PictureSettings, live: bool) -> None:
         self.settings = settings
-        self._warned: set[str] = set()
+        self.warnings: list[str] = []
 
     def prepare(self, work: Work) -> Job | None:
         """Sees the frames in order, and decides whatever depends on earlier ones."""
@@ -77,6 +77,9 @@ class Stage:
         """At the start it is the user's mistake. Later the source has changed, and must go on."""
         if work.is_first:
             raise UsageError(problem)
-        if problem not in self._warned and len(self._warned) < 100:
-            self._warned.add(problem)
+        self.warn_once(work, problem)
+
+    def warn_once(self, work: Work, problem: str) -> None:
+        if problem not in self.warnings and len(self.warnings) < 100:
+            self.warnings.append(problem)
             log.warning("%s: %s", work.frame.stream, problem)
