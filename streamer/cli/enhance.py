@@ -16,6 +16,7 @@ from streamer.cli.flags import (
     WORKERS,
     flag,
     group,
+    storing,
     switch,
 )
 from streamer.cli.support import abandoned_on, stop_on_signals, with_flags
@@ -34,6 +35,7 @@ _OUTPUT = group(
     palette=flag(str, "NAME", "Colour the picture."),
     overlay=flag(list[str], "NAMES", "Draw scale,time,spots,regions,position or all."),
     raw=switch("--raw/--no-raw", "Whether a .mkv holds the counts.  [default: it does]"),
+    **storing(),
     sequence=switch(
         "--sequence/--no-sequence",
         "Whether stills are the frames of one video.  [default: if numbered in a row]",
@@ -79,8 +81,15 @@ def enhance(
                 plan = make_plan(inputs, output, recipe)
             elif metrics is None:
                 raise UsageError("there is nothing to write; give --output, --metrics or both")
-            elif idle := flags.keys() & {"export", "format", "palette", "raw", "overlay"}:
-                raise UsageError(f"--{min(idle)} does nothing without --output")
+            elif idle := flags.keys() & {
+                "export",
+                "format",
+                "palette",
+                "raw",
+                "overlay",
+                *storing(),
+            }:
+                raise UsageError(f"--{min(idle).replace('_', '-')} does nothing without --output")
             else:
                 plan = plan_measuring(inputs, metrics, recipe)
             batch = Batch(plan, recipe, metrics, overwrite)
@@ -132,6 +141,7 @@ def _recipe(flags: dict[str, Any]) -> "Recipe":
     )
     # A mistake in these should be one error now, and not one for each file.
     palette(output.palette)
+    output.record_options()
     if Overlay(output.overlay) and output.export != "picture":
         raise UsageError(f"an overlay is drawn on pictures, and never on {output.export}")
     Stream("", picture, live=False)

@@ -22,6 +22,9 @@ def group(heading: str, **flags: Any) -> dict[str, Any]:
 
 SOURCE = group(
     "Source",
+    start=flag(str, "TIME", "Where in a file to begin: 90s, 1:30:00, or a clock time: T14:30."),
+    duration=flag(str, "DURATION", "How much of the source to take, such as 30s."),
+    track=flag(str, "counts|picture", "What to read of a recording.  [default: counts]"),
     flip=flag(str, "horizontal|vertical|both", "Mirror the frames."),
     rotate=flag(int, "90|180|270", "Turn the frames clockwise, after any flip."),
     scale=flag(float, "A", "With --offset, a calibration: °C = counts × A + B."),
@@ -72,10 +75,23 @@ SERVING = group(
 
 WORKERS = {"workers": flag(int, "N", "Worker threads.  [default: one a core]")}
 
+
+def storing() -> dict[str, Any]:
+    """How a .mkv holds the counts. They are made anew, as each group gives them its heading."""
+    return {
+        "compact": switch(
+            "--compact/--no-compact", "The smallest exact counts, for three times the CPU."
+        ),
+        "tolerance": flag(str, "0.05C|9counts", "Round the counts by at most this, to save space."),
+        "raw_every": flag(str, "DURATION", "Keep counts only this often, and around alarms."),
+    }
+
+
 RECORDING = group(
     "Recording",
     overwrite=switch("--overwrite", "Replace the file if it exists."),
     raw=switch("--raw/--no-raw", "Whether a .mkv holds the counts.  [default: it does]"),
+    **storing(),
     palette=flag(str, "NAME", "white-hot, black-hot, iron, rainbow or inferno."),
     segment=flag(str, "DURATION", "Start a new, time-stamped file this often, such as 10m."),
     budget=flag(str, "SIZE", "Delete our oldest segments past this size, such as 20GB."),

@@ -32,3 +32,8 @@ def stamped_paths(path: Path, time_ns: int) -> Iterator[Path]:
     yield path.with_name(stem + path.suffix)
     for number in itertools.count(2):
         yield path.with_name(f"{stem}_{number:03}{path.suffix}")
+
+
+def unstamped(path: Path) -> Path:
+    """The output that a time-stamped file belongs to. Any other file is its own."""
+    return path.with_name(re.sub(r"-\d{8}T\d{6}Z(_\d+)?$", "", path.stem) + path.suffix)

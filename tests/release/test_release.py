@@ -10,6 +10,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 import streamer
+from tests.recording import footage
 from tests.support import free_endpoint, missing, run_streamer, wait_until
 from tests.viewer.rigs import Site
 from tools.release import COMMIT, release_environment, release_folder
@@ -137,6 +138,25 @@ def test_its_recordings_open_whole(old, clip):
         assert len(frames) == 20 and frames[9].metrics["pan.max_c"] == 100
     with streamer.open_source(clip.with_name("counts.mkv")) as source:
         assert np.array_equal([frame.raw for frame in source], np.load(clip))
+
+
+def test_it_reads_our_compact_recordings_and_refuses_those_it_would_misread(old, tmp_path):
+    forms = [{"compact": True}, {"raw": False}, {}]
+    forms += [{"compact": True, "tolerance": "9counts"}, {"compact": True, "raw_every": 1}]
+    for number, options in enumerate(forms):
+        footage.record(tmp_path / f"{number}.mkv", footage.clip(3), **options)
+    program = """
+import json, streamer
+def sums(number):
+    try:
+        return [int(frame.raw.sum()) for frame in streamer.open_source(f"{number}.mkv")]
+    except streamer.StreamerError as error:
+        return str(error)
+print(json.dumps([sums(number) for number in range(5)]))
+"""
+    compact, picture, *refused = output_of(program, old, tmp_path)
+    assert compact == [footage.counts(index).sum() for index in range(3)] and len(picture) == 3
+    assert all("upgrade thermal-streamer" in message for message in refused)
 
 
 def test_its_pipeline_files_give_the_same_settings(old, tmp_path):

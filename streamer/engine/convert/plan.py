@@ -1,5 +1,6 @@
 """Decides which outputs a conversion has, before anything is written."""
 
+import itertools
 import os
 import re
 from collections import Counter, defaultdict
@@ -20,6 +21,7 @@ from streamer.engine.convert.task import (
     open_inputs,
 )
 from streamer.errors import SourceError, UsageError
+from streamer.recording.names import unstamped
 from streamer.redaction import redact_url
 
 _NUMBERED = re.compile(r"(.*?)(\d+)(\D*)", re.DOTALL)
@@ -72,8 +74,8 @@ def plan_measuring(inputs: Sequence[str], metrics: Path, recipe: Recipe) -> Plan
 
 def _files_of(location: str, recipe: Recipe, failures: list[str]) -> list[str]:
     if location == "demo":
-        if recipe.output.frames is None:
-            raise UsageError("the demo never ends; give --frames")
+        if recipe.output.frames is None and recipe.source.duration is None:
+            raise UsageError("the demo never ends; give --frames or --duration")
         return [location]
     if not is_path(location):
         raise UsageError(f"{redact_url(location)} is live; use streamer run with --record")
@@ -114,34 +116,44 @@ def _folder_tasks(files: list[str], recipe: Recipe, failures: list[str]) -> list
         _check_format(chosen, recipe)
     image = chosen or IMAGE_FORMATS[settings.export][0]
     # One video to a folder asks for its frames; many are an archive.
-    archive = len(files) > 1 and settings.export == "picture"
+    pieces = _pieces(files) if recipe.source.is_cut else [(file,) for file in files]
+    archive = len(pieces) > 1 and settings.export == "picture"
     stems = _stems(files)
     tasks, stills = [], []
-    for file in files:
+    for file, *rest in pieces:
         try:
-            with make_source(file, recipe.source) as source:
+            with make_source(file, recipe.uncut()) as source:
                 count = source.info.frame_count
         except SourceError as error:
             failures.append(str(error))
             continue
-        if count == 1 and chosen not in VIDEO_FORMATS:
+        if count == 1 and not rest and chosen not in VIDEO_FORMATS:
             stills.append(file)
             continue
+        count = None if recipe.source.is_cut else count
         suffix = chosen or ("mkv" if archive else image)
         tasks.append(
             Task(
                 form="file" if suffix in FOOTAGE_FORMATS else "numbered",
-                inputs=(file,),
+                inputs=(file, *rest),
                 outputs=(f"{stems[file]}.{suffix}",),
                 frames=min(filter(None, (count, settings.frames)), default=None),
             )
         )
+    if stills and recipe.source.is_cut:
+        with open_inputs(stills, recipe) as source:
+            stills = [stills[frame.index] for frame in source]
     for whole in _sequences(stills, files, settings.sequence):
         group = whole[: settings.frames]
         names = tuple(f"{stems[file]}.{image}" for file in group)
         tasks.append(Task(form="each", inputs=tuple(group), outputs=names, frames=len(group)))
     position = {file: number for number, file in enumerate(files)}
     return sorted(tasks, key=lambda task: position[task.inputs[0]])
+
+
+def _pieces(files: list[str]) -> list[tuple[str, ...]]:
+    """What a start and a duration count in: each file, but a row of segments as one."""
+    return [tuple(row) for _, row in itertools.groupby(files, lambda file: unstamped(Path(file)))]
 
 
 def _stems(files: list[str]) -> dict[str, str]:

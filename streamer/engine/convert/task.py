@@ -15,6 +15,7 @@ from streamer.capture.files.source import FileSource
 from streamer.capture.options import SourceOptions
 from streamer.capture.source import Source
 from streamer.engine.settings import PictureSettings
+from streamer.recording.options import RecordOptions
 from streamer.version import VERSION
 
 VIDEO_FORMATS = ("mkv", "mp4")
@@ -34,9 +35,16 @@ class OutputSettings(msgspec.Struct, frozen=True, kw_only=True):
     palette: str = "white-hot"
     overlay: list[str] = []
     raw: bool = True
+    compact: bool = False
+    tolerance: str | None = None
+    raw_every: str | float | None = None
     sequence: bool | None = None
     fps: Annotated[float, Meta(gt=0, le=100_000)] | None = None
     frames: Annotated[int, Meta(ge=1)] | None = None
+
+    def record_options(self) -> RecordOptions:
+        shared = set(RecordOptions.__struct_fields__).intersection(self.__struct_fields__)
+        return RecordOptions(**{name: getattr(self, name) for name in shared})
 
 
 class Recipe(msgspec.Struct, frozen=True):
@@ -45,6 +53,10 @@ class Recipe(msgspec.Struct, frozen=True):
     source: SourceOptions
     picture: PictureSettings
     output: OutputSettings
+
+    def uncut(self) -> SourceOptions:
+        """For a file that is one frame of a longer piece of footage."""
+        return msgspec.structs.replace(self.source, start=None, duration=None)
 
 
 class Task(msgspec.Struct, frozen=True, kw_only=True):

@@ -125,7 +125,7 @@ def _frames(
 
 
 def _only_frame(file: str, recipe: Recipe) -> Frame:
-    with make_source(file, recipe.source) as source:
+    with make_source(file, recipe.uncut()) as source:
         frames = list(itertools.islice(source, 2))
     if len(frames) != 1:
         raise SourceError(f"{file} is not the one image that it claims to be; convert it alone")

@@ -15,7 +15,6 @@ from streamer.errors import StreamerError, UsageError
 from streamer.frame import Frame
 from streamer.overlay import Overlay
 from streamer.palettes import palette
-from streamer.recording.options import RecordOptions
 
 _TIFF = (".tif", ".tiff")
 _PLAIN_TIFF_BYTES = 2**31
@@ -33,7 +32,7 @@ def open_writer(
     if suffix[1:] in VIDEO_FORMATS:
         from streamer.recording.video_file import VideoWriter
 
-        with VideoWriter(path, RecordOptions(raw=settings.raw, palette=settings.palette)) as video:
+        with VideoWriter(path, settings.record_options()) as video:
             yield video.write
     elif task.form == "file" and suffix == ".npy":
         with contextlib.closing(NpyStack(path)) as stack:
