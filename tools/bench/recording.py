@@ -1,64 +1,77 @@
-"""Recording 640×512 with raw counts: the writer beside PyAV's own, then live beside a publisher."""
+"""Recording 640×512 with raw counts: each form beside the release, then live beside a publisher."""
 
 import itertools
+import json
+import pickle
 import re
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
-import av
 import numpy as np
 import psutil
 
 import streamer
 from streamer.capture.recording import RecordingSource
-from streamer.frame import Frame
-from streamer.recording.recorder import Recorder
-from tools.bench.common import argument_parser, as_uint8, as_uint16, load_frames, print_table
+from streamer.frame import Image
+from streamer.recording.names import stream_path
+from tools.bench.common import argument_parser, as_uint16, load_frames, print_table
 from tools.bench.processes import free_port
+from tools.release import release_environment
 
 STREAMER = [sys.executable, "-m", "streamer"]
 HELD_LAG_SECONDS = 1.0
+FORMS = {
+    "The release": None,
+    "Default": {},
+    "--compact": {"compact": True},
+    "--tolerance 9counts": {"tolerance": "9counts"},
+    "--raw-every 1s": {"raw_every": "1s"},
+}
+
+# A program of its own, so that the release can run it. It counts the CPU of all threads.
+WRITE = """
+import json, pickle, sys, time
+from pathlib import Path
+from streamer.frame import Frame
+from streamer.recording.options import RecordOptions
+from streamer.recording.recorder import Recorder
+folder = Path(sys.argv[1])
+frames = [Frame(**fields) for fields in pickle.loads((folder / "frames").read_bytes())]
+path, cpu = folder / "alone.mkv", time.process_time()
+with Recorder(path, RecordOptions(**json.loads(sys.argv[2])), overwrite=True) as recorder:
+    for frame in frames:
+        recorder.write(frame)
+print(1000 * (time.process_time() - cpu) / len(frames), path.stat().st_size / len(frames) / 1000)
+"""
 
 
-def write_ours(path: Path, frames: list[Frame]) -> None:
-    with Recorder(path) as recorder:
-        for frame in frames:
-            recorder.write(frame)
+def save_enhanced(counts: list[Image], enhancer: str, path: Path) -> None:
+    """The frames as a recorder gets them at 30 Hz, with their metrics and meta."""
+    done: list[streamer.Frame] = []
+    with streamer.Pipeline(enhancer, publish=None, on_frame=done.append, live=False) as pipeline:
+        for number, raw in enumerate(counts):
+            pipeline.push(streamer.Frame(index=number, raw=raw, meta={"media_time": number / 30}))
+    for frame in done:
+        frame.meta["stream_time"] = frame.index / 30
+    names = ("index", "time_ns", "raw", "image", "metrics", "meta")
+    path.write_bytes(pickle.dumps([{name: getattr(f, name) for name in names} for f in done]))
 
 
-def write_with_pyav(path: Path, frames: list[Frame]) -> None:
-    """The same two tracks, as PyAV's manual would have them, at our x264 preset and quality."""
-    with av.open(path, "w") as container:
-        picture = container.add_stream("libx264", 30, {"preset": "superfast", "crf": "20"})
-        counts = container.add_stream("ffv1", 30)
-        for stream, pixels in ((picture, "yuv420p"), (counts, "gray16le")):
-            stream.width, stream.height, stream.pix_fmt = 640, 512, pixels
-        for frame in frames:
-            container.mux(picture.encode(av.VideoFrame.from_ndarray(frame.image, "gray")))
-            container.mux(counts.encode(av.VideoFrame.from_ndarray(frame.raw, "gray16le")))
-        container.mux(picture.encode() + counts.encode())
-
-
-def writer_rows(folder: Path, frames: list[Frame]) -> Iterator[list[object]]:
-    writers: dict[str, Callable[[Path, list[Frame]], None]] = {
-        "Recorder": write_ours,
-        "PyAV's muxer, no per-frame data": write_with_pyav,
-    }
-    runs: dict[str, list[tuple[float, float, float]]] = {name: [] for name in writers}
-    for _, (name, write) in itertools.product(range(3), writers.items()):
-        path, wall, cpu = folder / "alone.mkv", time.perf_counter(), time.process_time()
-        write(path, frames)
-        wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-        count = len(frames)
-        runs[name].append((count / wall, 1000 * cpu / count, path.stat().st_size / count / 1000))
-        path.unlink()
-    for name, figures in runs.items():
-        yield [name, *map(statistics.median, zip(*figures, strict=True))]
+def writer_rows(folder: Path, rounds: int) -> Iterator[list[object]]:
+    runs: dict[str, list[list[float]]] = {name: [] for name in FORMS}
+    for _, (name, options) in itertools.product(range(rounds), FORMS.items()):
+        command = [sys.executable, "-c", WRITE, str(folder), json.dumps(options or {})]
+        env = release_environment() if options is None else None
+        runs[name].append([*map(float, subprocess.check_output(command, env=env).split())])
+    medians = {name: np.median(figures, axis=0).tolist() for name, figures in runs.items()}
+    old_cpu, old_size = medians["The release"]
+    for name, (cpu, size) in medians.items():
+        yield [name, cpu, cpu / old_cpu, size, size / old_size, size / medians["Default"][1]]
 
 
 def newest_capture_ns(path: Path) -> int | None:
@@ -72,24 +85,31 @@ def newest_capture_ns(path: Path) -> int | None:
 
 
 def live_row(
-    folder: Path, source: Path, enhancer: str, rate: float, seconds: float
+    folder: Path, enhancer: str, rate: float, streams: int, seconds: float, old: bool
 ) -> list[object]:
-    endpoint = f"tcp://127.0.0.1:{free_port()}"
-    path, total = folder / "live.mkv", round(rate * seconds)
+    """One publisher and one recorder. With `old`, the recorder is the release's."""
+    endpoint, total = f"tcp://127.0.0.1:{free_port()}", round(rate * seconds)
+    pipeline, output, log = folder / "live.toml", folder / "live.mkv", folder / "record.log"
+    names = [f"s{number}" for number in range(streams)]
+    paths = [stream_path(output, name) for name in names] if streams > 1 else [output]
+    pipeline.write_text("source = 'source.npy'\n" + "".join(f"[streams.{n}]\n" for n in names))
     play = ["--loop", "--fps", str(rate), "--frames", str(total), "--enhancer", enhancer]
-    log = folder / "record.log"
-    with log.open("wb") as output:
-        recorder = psutil.Popen([*STREAMER, "record", endpoint, "-o", path], stderr=output)
+    with log.open("wb") as messages:
+        recorder = psutil.Popen(
+            [*STREAMER, "record", endpoint, "-o", output],
+            stderr=messages,
+            env=release_environment() if old else None,
+        )
     while recorder.poll() is None and not log.stat().st_size:  # until it says that it is waiting
         time.sleep(0.05)
     publisher = psutil.Popen(
-        [*STREAMER, "run", source, "--publish", endpoint, *play], stderr=subprocess.DEVNULL
+        [*STREAMER, "run", pipeline, "--publish", endpoint, *play], stderr=subprocess.DEVNULL
     )
     lags, memory, loads = [], [], []
     try:
         while recorder.poll() is None and publisher.poll() is None:
-            if captured := newest_capture_ns(path):
-                lags.append((time.time_ns() - captured) / 1e9)
+            if all(captured := [newest_capture_ns(path) or 0 for path in paths]):
+                lags.append((time.time_ns() - min(captured)) / 1e9)
                 if resident := recorder.memory_info().rss:  # none while it exits
                     memory.append(resident / 1e6)
                     loads.append((recorder.cpu_percent(), publisher.cpu_percent()))
@@ -99,54 +119,52 @@ def live_row(
         for process in (recorder, publisher):
             if process.poll() is None:
                 process.kill()
-    recorded = RecordingSource(path).info.frame_count or 0
-    gaps = log.read_text().splitlines()[-1].partition("; ")[2]
-    size = path.stat().st_size
-    path.unlink()
-    held = recorded == total and max(lags) < HELD_LAG_SECONDS
+    recorded = sum(RecordingSource(path).info.frame_count or 0 for path in paths)
+    gaps = {line.partition("; ")[2] for line in log.read_text().splitlines()[-streams:]}
+    size = sum(path.stat().st_size for path in paths)
+    for path in paths:
+        path.unlink()
+    held = recorded == total * streams and max(lags) < HELD_LAG_SECONDS
     return [
-        f"{rate:g}",
+        f"{streams} × {rate:g}" + (", the release" if old else ""),
         "yes" if held else "no",
-        f"{recorded} of {total}",
-        gaps,
+        f"{recorded} of {total * streams}",
+        "; ".join(sorted(gaps)),
         f"{1000 * statistics.median(lags):.0f} / {1000 * max(lags):.0f}",
         f"{memory[len(memory) // 4]:.0f} → {memory[-1]:.0f}",
-        " / ".join(f"{statistics.median(load):.0f}" for load in zip(*loads, strict=True)),
+        " / ".join(f"{statistics.median(load):.1f}" for load in zip(*loads, strict=True)),
         size / seconds * 3600 / 1e9,
     ]
 
 
 def main() -> None:
     parser = argument_parser(__doc__)
+    parser.add_argument("--rounds", type=int, default=3, help="of the writer alone; 0 skips it")
     parser.add_argument("--duration", type=float, default=10, help="seconds at each rate")
-    parser.add_argument("--rates", type=float, nargs="+", default=[30, 60], metavar="HZ")
+    parser.add_argument("--rates", type=float, nargs="*", default=[30], metavar="HZ")
+    parser.add_argument("--streams", type=int, default=1)
+    parser.add_argument("--release", action="store_true", help="also its recorder, at each rate")
     parser.add_argument("--enhancer", default="auto")
     parser.add_argument("--folder", type=Path, help="where to record (default: a temporary one)")
     arguments = parser.parse_args()
     counts = [as_uint16(frame) for frame in load_frames(arguments.data, 60)]
-    frames = [
-        Frame(index=i, raw=raw, image=streamer.enhance(as_uint8(raw), "tophat"))
-        for i, raw in enumerate(counts)
-    ]
+    enhancer, seconds = arguments.enhancer, arguments.duration
     with tempfile.TemporaryDirectory(dir=arguments.folder) as name:
         folder = Path(name)
-        print_table(
-            ["Writer", "Frames/s", "CPU ms a frame", "kB a frame"],
-            writer_rows(folder, frames),
-            "The writer alone",
-        )
-        source = folder / "source.npy"
-        np.save(source, np.stack(counts))
-        header = ["Hz", "Held", "Frames", "Gaps", "Capture to file, ms (median / worst)"]
+        if arguments.rounds:
+            save_enhanced(counts, enhancer, folder / "frames")
+            header = ["Form", "CPU ms a frame", "of the release's", "kB a frame"]
+            header += ["of the release's", "of the default's"]
+            print_table(header, writer_rows(folder, arguments.rounds), "The writer alone")
+        np.save(folder / "source.npy", np.stack(counts))
+        header = ["Streams × Hz", "Held", "Frames", "Gaps", "Capture to file, ms (median / worst)"]
         header += ["Recorder MB (early → end)", "CPU % (recorder / publisher)", "GB an hour"]
-        print_table(
-            header,
-            [
-                live_row(folder, source, arguments.enhancer, rate, arguments.duration)
-                for rate in arguments.rates
-            ],
-            f"streamer record beside streamer run, {arguments.duration:g} s at each rate",
-        )
+        rows = [
+            live_row(folder, enhancer, rate, arguments.streams, seconds, old)
+            for rate in arguments.rates
+            for old in ([True, False] if arguments.release else [False])
+        ]
+        print_table(header, rows, f"streamer record beside streamer run, {seconds:g} s each")
 
 
 if __name__ == "__main__":
