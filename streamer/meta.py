@@ -75,6 +75,8 @@ ALARMS: Key[list[str]] = Key("alarms", list[str])
 ALARM_CONDITIONS: Key[dict[str, list[str]]] = Key("alarm_conditions", dict[str, list[str]])
 RUN: Key[str] = Key("run", str)
 GAP: Key[dict[str, int]] = Key("gap", dict[str, int])
+# The frames just before this one that a recording has without counts. They were not lost.
+LEFT_OUT: Key[int] = Key("left_out", Annotated[int, Meta(ge=0)])
 # Each stream or subscriber decides these anew, whatever an earlier one left in the frame.
 DERIVED: tuple[Key[Any], ...] = (
     STREAM_TIME,
@@ -87,4 +89,5 @@ DERIVED: tuple[Key[Any], ...] = (
     ALARM_CONDITIONS,
     RUN,
     GAP,
+    LEFT_OUT,
 )

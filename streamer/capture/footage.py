@@ -6,6 +6,7 @@ from collections.abc import Generator, Iterator
 from datetime import datetime, time
 from typing import NamedTuple, TypeAlias
 
+from streamer import meta
 from streamer.capture.options import SourceOptions
 from streamer.capture.source import DEFAULT_FPS, Source
 from streamer.capture.start import as_time_of_day, clock_text, nanoseconds, on_day_of, parse_start
@@ -138,11 +139,14 @@ class Footage(Source):
         has_begun, self._left_out = False, 0
         with contextlib.closing(self.read_from(start)) as frames:
             for frame in frames:
+                left_out, self._left_out = self._left_out, 0
                 if not has_begun and not start.is_reached_at(place_of(frame)):
                     self.pass_over(1)
                     continue
                 if end and end.is_reached_at(place_of(frame)):
                     return
+                if left_out and has_begun:
+                    meta.LEFT_OUT.set(frame, left_out)
                 has_begun = True
                 yield frame
 

@@ -30,11 +30,12 @@ class Timeline:
         if self._last is not None:
             last_index, last_clock = self._last
             frames = max(frame.index - last_index, 1)
-            self.lost += frames - 1
             elapsed = frames * self._step
             if clock is not None and last_clock is not None and clock > last_clock:
                 elapsed = clock - last_clock
                 self._step = min(elapsed / frames, 1.0)
+            frames = max(frames - (meta.LEFT_OUT.get(frame) or 0), 1)
+            self.lost += frames - 1
         self._last = frame.index, clock
         self._index += frames
         self.seconds += elapsed

@@ -7,6 +7,7 @@ import pytest
 
 from streamer.capture.options import SourceOptions
 from streamer.capture.recording import RecordingSource
+from streamer.engine.timeline import Timeline
 from streamer.errors import SourceError, UsageError
 from streamer.radiometry import Linear, Planck
 from streamer.recording.options import RecordOptions, parse_tolerance
@@ -154,6 +155,14 @@ def test_counts_once_a_second_and_all_around_alarms(path, caplog):
         for frame in frames:
             video.write(frame)
     assert indices(video.path) == KEPT
+
+
+def test_frames_without_counts_are_not_taken_for_lost(path):
+    record(path, [frame for frame in clip(45) if frame.index != 14], segment=2.5, **THIN)
+    timeline = Timeline("a")
+    for frame in samples.read(path.parent).frames:
+        timeline.place(frame, frame.meta["media_time"])
+    assert (timeline.lost, timeline.seconds) == (1, pytest.approx(4))
 
 
 def test_the_seconds_before_an_alarm_reach_into_closed_segments(path, caplog):
