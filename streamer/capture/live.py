@@ -12,10 +12,16 @@ from streamer.redaction import redact
 log = logging.getLogger(__name__)
 
 RETRY_SECONDS = 0.25
+# Some cameras lock an address out after about five refused logins.
+LOGIN_PAUSES = (20, 60, 180, 600)
+
+
+class LoginRefusedError(SourceError):
+    """A server's refusal of the user name and password, or of a client that has none."""
 
 
 class LiveSource(Source):
-    """Runs one connection after another until it is closed."""
+    """A source that runs one connection after another until it is closed."""
 
     live = True
     _status = ("connecting", "")
@@ -29,14 +35,18 @@ class LiveSource(Source):
 
     def read(self) -> Iterator[Frame]:
         self.on_status(*self._status)
-        waiting = "connecting"
+        waiting, refusals = "connecting", 0
         while not self.closed.is_set():
-            reason = "the source stopped sending"
+            reason, pause = "the source stopped sending", RETRY_SECONDS
             try:
                 for frame in self.connection():
-                    waiting = "reconnecting"
+                    waiting, refusals = "reconnecting", 0
                     self.report("live")
                     yield frame
+            except LoginRefusedError as error:
+                pause = LOGIN_PAUSES[min(refusals, len(LOGIN_PAUSES) - 1)]
+                reason = f"{error} (the next try is in {pause:g} s)"
+                refusals += 1
             except SourceError as error:
                 reason = str(error)
             if self.closed.is_set():
@@ -44,7 +54,7 @@ class LiveSource(Source):
             if self._status[0] in ("live", "stalled"):
                 self.faults["reconnects"] += 1
             self.report(waiting, reason)
-            self.closed.wait(RETRY_SECONDS)
+            self.closed.wait(pause)
 
     def report(self, state: str, detail: str = "") -> None:
         """Tell subscribers the state: connecting, live, stalled or reconnecting."""

@@ -10,6 +10,8 @@ from streamer.recording.options import parse_duration
 
 
 class SourceOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The settings of one source."""
+
     flip: Literal["horizontal", "vertical", "both"] | None = None
     rotate: Literal[0, 90, 180, 270] = 0  # clockwise, after the flip
     scale: Annotated[float, Meta(gt=0, le=1000)] | None = None
@@ -20,7 +22,9 @@ class SourceOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
     track: Literal["counts", "picture"] = "counts"  # of a recording
     profile: str | None = None  # a camera profile's name, or the path of a profile file
     source_palette: str | None = None
-    rtsp_transport: Literal["tcp", "udp"] = "tcp"
+    rtsp_transport: Literal["tcp", "udp"] | None = None  # by default TCP, or else UDP
+    ca_file: str | None = None  # the certificates that TLS trusts, in place of the system's
+    verify: bool = True  # whether a feed's TLS certificate is checked
     emissivity: Annotated[float, Meta(gt=0, le=1)] | None = None
     distance: Annotated[float, Meta(ge=0, le=100_000)] | None = None
     reflected: Annotated[float, Meta(gt=-273.15, le=5000)] | None = None

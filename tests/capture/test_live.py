@@ -56,6 +56,15 @@ def test_a_stall_ends_with_the_next_frame():
     assert [state for state, _ in source.statuses[1:4]] == ["live", "stalled", "live"]
 
 
+def test_the_pauses_after_refused_logins_grow_to_minutes_until_one_is_accepted(monkeypatch):
+    refused = [live.LoginRefusedError("401")]
+    source, pauses = Script(*[refused] * 5, ["frame"], refused), []
+    monkeypatch.setattr(source.closed, "wait", pauses.append)
+    list(source)
+    assert pauses == [20, 60, 180, 600, 600, 0, 20]
+    assert ("connecting", "401 (the next try is in 60 s)") in source.statuses
+
+
 def test_a_bug_is_not_retried():
     with pytest.raises(KeyError):
         list(Script([KeyError()], ["frame"]))

@@ -3,6 +3,10 @@
     link (its own thread) -> inbox -> decoder (the caller's thread) -> frames
 
 A link only receives, so arrival times are true and the decoder can tell when it is behind.
+
+FFmpeg's readers see that a picture is complete only when the next one starts, which holds RTP
+back by one frame and MPEG-TS by two. So we have our own, which end in one `Framer`, and go on
+through FFmpeg's where `Progress` shows that ours get nowhere.
 """
 
 from streamer.capture.feeds.address import parse_address

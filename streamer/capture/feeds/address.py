@@ -8,16 +8,18 @@ from streamer.errors import UsageError, suggest
 
 LOOPBACK = "127.0.0.1"
 
-_SCHEMES = ("rtsp", "rtsps", "rtp", "udp", "rtmp", "rtmps", "http", "https")
-_RTMP_PORT = 1935
+_PORTS = {"rtsp": 554, "rtsps": 322, "rtmp": 1935, "rtmps": 443, "http": 80, "https": 443}
+_SCHEMES = (*_PORTS, "rtp", "udp")
 _HOST_AND_PORT = re.compile(r"(\[[\w:.%]+\]|[\w.-]*)(?::(\d{1,5}))?")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Address:
+class FeedAddress:
+    """Where a feed is dialled or listened for."""
+
     scheme: str
     host: str
-    port: int | None
+    port: int
     url: str = field(repr=False)  # for FFmpeg, with its secrets
     listens: bool = False
     interface: str | None = None  # the local address on which to join a multicast group
@@ -26,6 +28,10 @@ class Address:
     def place(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
+    @property
+    def uses_tls(self) -> bool:
+        return self.scheme in ("rtsps", "rtmps", "https")
+
     def reach_hint(self) -> str:
         """For a listener that hears nothing."""
         if self.host.startswith("127.") or self.host in ("::1", "localhost"):
@@ -33,7 +39,7 @@ class Address:
         return ""
 
 
-def parse_address(url: str) -> Address:
+def parse_address(url: str) -> FeedAddress:
     scheme, _, rest = url.strip().partition("://")
     scheme = scheme.lower()
     if scheme == "srt":
@@ -60,15 +66,16 @@ def parse_address(url: str) -> Address:
             raise UsageError(f"name the port to listen on, as in {scheme}://0.0.0.0:5600")
         interface = query.get("localaddr", [None])[0]
         host = host or LOOPBACK
-        return Address(
+        return FeedAddress(
             scheme=scheme, host=host, port=port, url="", listens=True, interface=interface
         )
     if scheme.startswith("rtmp") and query.get("listen", ["0"])[0] != "0":
         if scheme != "rtmp":
             raise UsageError("only plain rtmp:// can be listened for; put a relay in front for TLS")
-        port = port or _RTMP_PORT
+        port = port or _PORTS[scheme]
         url = f"rtmp://{match[1] or LOOPBACK}:{port}/live/feed"
-        return Address(scheme=scheme, host=host or LOOPBACK, port=port, url=url, listens=True)
+        host = host or LOOPBACK
+        return FeedAddress(scheme=scheme, host=host, port=port, url=url, listens=True)
     if not host:
         raise UsageError(f"name the server, as in {scheme}://192.168.1.10/stream")
     if credentials:
@@ -76,7 +83,7 @@ def parse_address(url: str) -> Address:
         credentials = quote(re.sub(r"%(?![0-9a-fA-F]{2})", "%25", credentials), ":%!$&'()*+,;=")
         authority = f"{credentials}@{authority}"
     url = f"{scheme}://{authority}{tail.replace(' ', '%20')}"
-    return Address(scheme=scheme, host=host, port=port, url=url)
+    return FeedAddress(scheme=scheme, host=host, port=port or _PORTS[scheme], url=url)
 
 
 def _split(rest: str) -> tuple[str, str, str]:

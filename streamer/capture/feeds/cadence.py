@@ -8,9 +8,15 @@ _BUFFERED_SECONDS = 1  # how far a sender's clock can run ahead of arrivals
 
 
 class Cadence:
+    """The frame rate that a sender's time stamps show."""
+
     def __init__(self) -> None:
+        self.is_in_step = False  # whether the latest frame is known to follow the one before it
         self._steps: deque[float] = deque(maxlen=31)
-        self._last: tuple[float, float] | None = None
+        self._last_stamp: float | None = None
+        self._unstamped = 0  # frames since then
+        # Several, because frames from before an outage may come out of the decoder after it.
+        self._arrivals: deque[float] = deque(maxlen=5)
 
     @property
     def interval(self) -> float | None:
@@ -24,12 +30,19 @@ class Cadence:
         return statistics.fmean(step for step in self._steps if step < 1.3 * usual)
 
     def missing_before(self, stamp: float | None, arrived: float) -> int:
-        last, self._last = self._last, None if stamp is None else (stamp, arrived)
-        if last is None or stamp is None:
+        self.is_in_step = False
+        if stamp is None:
+            self._unstamped += 1
             return 0
-        step = stamp - last[0]
-        if not 0 < step <= arrived - last[1] + _BUFFERED_SECONDS:
+        last, self._last_stamp = self._last_stamp, stamp
+        frames, self._unstamped = self._unstamped + 1, 0
+        self._arrivals.append(arrived)
+        if last is None or not 0 < stamp - last <= arrived - self._arrivals[0] + _BUFFERED_SECONDS:
             return 0  # the sender's clock jumped
         interval = self.interval
-        self._steps.append(step)
-        return max(round(step / interval) - 1, 0) if interval else 0
+        self._steps.append((stamp - last) / frames)
+        if interval is None:
+            return 0
+        missing = round((stamp - last) / interval) - frames
+        self.is_in_step = missing == 0
+        return max(missing, 0)

@@ -1,80 +1,173 @@
-"""Decodes one track with no added delay, and never falls far behind."""
+"""Decodes one track with no added delay, never falls far behind, and counts what may be wrong."""
 
+import contextlib
 import time
-from collections import Counter
 
 import av
 from av.codec.context import Flags
 
 from streamer.capture.feeds.cadence import Cadence
-from streamer.capture.feeds.inbox import Picture, Track
+from streamer.capture.feeds.damage import DamageSpread
+from streamer.capture.feeds.inbox import CodedPicture, Inbox, VideoTrack
+from streamer.capture.feeds.syntax import Entry, h264_parameter_sets
 from streamer.errors import SourceError
 from streamer.frame import MAX_PIXELS
 
 MAX_LAG = 0.5  # seconds; catching up costs every frame up to the next key frame
 _FRESH = 0.1
 _MAX_KEY_WAIT = 10  # some encoders refresh gradually and never send one
+_MAX_KEPT, _MAX_KEPT_BYTES = 300, 16 * 2**20
 
 
 class Decoder:
-    def __init__(self, track: Track, faults: Counter[str]) -> None:
+    """The decoder of one track, with the count of its lost, late and damaged frames."""
+
+    def __init__(self, track: VideoTrack, inbox: Inbox) -> None:
         self.track = track
         self.cadence = Cadence()
-        self._faults = faults
+        self.is_good = False  # whether the latest picture gave a frame with no known fault
+        self._inbox = inbox
+        self._context = _open(track.codec, track.extradata)
+        self._max_lag = _FRESH if self._context.codec.intra_only else MAX_LAG
+        self._damage = DamageSpread()
         self._started = False
         self._discarded = 0
         self._behind_since: float | None = None
-        try:
-            context = av.CodecContext.create(track.codec, "r")
-        except ValueError:
-            raise SourceError(f"cannot decode {track.codec}; send H.264, H.265 or MJPEG") from None
-        assert isinstance(context, av.VideoCodecContext)
-        context.options = {"max_pixels": str(MAX_PIXELS)}
-        # Frame threads hold frames back, and slice threads switch off error concealment.
-        context.thread_count = 1
-        if track.codec in ("h264", "hevc"):  # MPEG-2 would show B-frames out of order
-            context.flags |= Flags.low_delay
-        context.extradata = track.extradata
-        try:
-            context.open()
-        except av.FFmpegError:
-            context.extradata = None  # a wrong description; the stream may bring its own
-        self._context = context
-        self._max_lag = _FRESH if context.codec.intra_only else MAX_LAG
+        self._since_key: list[av.Packet] = []  # empty if there is no unbroken run
+        self._kept_bytes = 0
+        self._parameter_sets = b""  # the latest that came in the stream
 
-    def decode(self, picture: Picture) -> list[tuple[int, av.VideoFrame]]:
+    def decode(self, picture: CodedPicture) -> list[tuple[int, av.VideoFrame]]:
         """The frames that this picture completes, each with the number lost just before it."""
+        if picture.amends and not picture.lost_before:
+            self._amend(picture)
+            return []
         self._discarded += picture.lost_before
         if self._must_discard(picture):
             self._discarded += 1
+            self._damage.start(by_loss=True)
+            self._since_key = []
             return []
+        damage = self._damage
+        if picture.entry == Entry.INTRA and self.track.codec == "h264":
+            self._parameter_sets = (
+                h264_parameter_sets(bytes(picture.packet)) or self._parameter_sets
+            )
+            if damage.is_active and self._started and not picture.damaged:
+                self._start_over()
+        damage.advance_to(picture, self._context.has_b_frames)
+        self._keep(picture)
         try:
             frames = self._context.decode(picture.packet)
+            self._started |= bool(frames) or picture.entry == Entry.INTRA
+            faulty = any(frame.is_corrupt for frame in frames)
         except av.FFmpegError:
-            if self._started:  # joining between key frames is no fault
-                self._faults["damaged_frames"] += 1
-                self._discarded += 1
-            return []
-        return [(self._lost_before(frame, picture), frame) for frame in frames]
+            frames, faulty = [], True
+            self._discarded += self._started  # joining between key frames is no fault
+        if faulty:
+            damage.start(by_loss=picture.after_gap)
+        decoded = [(self._lost_before(frame, picture), frame) for frame in frames]
+        missing = any(lost for lost, _ in decoded)
+        if picture.after_gap or picture.damaged:
+            self._inbox.has_lost_video |= self._started and (faulty or missing)
+            self._judge_gap(picture, bool(frames))
+        elif self.track.hides_losses and missing:
+            self._note_missing(picture)
+        self._count(picture, frames, faulty)
+        return decoded
 
-    def _must_discard(self, picture: Picture) -> bool:
+    def _start_over(self) -> None:
+        """After an error, FFmpeg's H.264 decoder leaves a trace of it in the next key frame."""
+        if self._parameter_sets and not self._context.has_b_frames:
+            self._context = _open(self.track.codec, self._parameter_sets)
+
+    def _judge_gap(self, picture: CodedPicture, gave_frames: bool) -> None:
+        """Senders skip numbers too, so a gap is no loss if the time stamps show that all came."""
+        in_step = gave_frames and self.cadence.is_in_step and not self._context.has_b_frames
+        if in_step and not picture.damaged:
+            self._inbox.harmless_gaps += 1
+        else:
+            self._inbox.harmless_gaps = 0
+            self._note_missing(picture)
+
+    def _note_missing(self, picture: CodedPicture) -> None:
+        if picture.entry != Entry.INTRA:
+            self._damage.start(by_loss=True)
+
+    def _count(self, picture: CodedPicture, frames: list[av.VideoFrame], faulty: bool) -> None:
+        damage = self._damage
+        wrong = sum(map(damage.affects, frames)) if frames else faulty and self._started
+        if wrong:
+            self._inbox.faults["damaged_frames"] += wrong
+        self.is_good = bool(frames) and not wrong
+        if not damage.by_loss:
+            key = picture.entry >= Entry.REFRESH
+            self._inbox.progress.note_decoded(self.is_good, damage.is_active, key, picture.arrived)
+
+    def _must_discard(self, picture: CodedPicture) -> bool:
         now = time.monotonic()
         lag = now - picture.arrived
         if self._behind_since is None:
             if lag <= self._max_lag and not picture.lost_before:
                 return False
             self._behind_since = now
-        if lag <= _FRESH and (picture.key or now - self._behind_since > _MAX_KEY_WAIT):
+        if lag <= _FRESH and (picture.entry or now - self._behind_since > _MAX_KEY_WAIT):
             self._behind_since = None
             return False
-        self._faults["late_frames"] += 1
+        self._inbox.faults["late_frames"] += 1
         return True
 
-    def _lost_before(self, frame: av.VideoFrame, picture: Picture) -> int:
-        self._started = True
-        if frame.is_corrupt:
-            self._faults["damaged_frames"] += 1
+    def _keep(self, picture: CodedPicture) -> None:
+        if picture.entry == Entry.INTRA:
+            self._since_key, self._kept_bytes = [], 0
+        elif not self._since_key:
+            return
+        self._since_key.append(picture.packet)
+        self._kept_bytes += picture.packet.size
+        if len(self._since_key) > _MAX_KEPT or self._kept_bytes > _MAX_KEPT_BYTES:
+            self._since_key = []
+
+    def _amend(self, picture: CodedPicture) -> None:
+        """Decode again from the key picture, so that only the one frame was wrong."""
+        if self._behind_since is not None:
+            return
+        if self._started and not self._damage.is_active:
+            self._inbox.faults["damaged_frames"] += 1
+        if not self._since_key or self._context.has_b_frames:
+            self._damage.start(by_loss=True)
+            return
+        self._since_key[-1] = picture.packet
+        self._context.flush_buffers()
+        self._start_over()
+        with contextlib.suppress(av.FFmpegError):
+            frames = (frame for kept in self._since_key for frame in self._context.decode(kept))
+            if not sum(frame.is_corrupt for frame in frames):
+                self._damage.undo_decoding_fault()
+                return
+        self._damage.start(by_loss=True)
+
+    def _lost_before(self, frame: av.VideoFrame, picture: CodedPicture) -> int:
         stamp = None if frame.pts is None else frame.pts * self.track.tick
         missing = self.cadence.missing_before(stamp, picture.arrived)
         discarded, self._discarded = self._discarded, 0
-        return missing if self.track.lossy and missing else discarded
+        may_lose = self.track.lossy or picture.after_gap or self._damage.is_active
+        return missing if missing and may_lose else discarded
+
+
+def _open(codec: str, extradata: bytes | None) -> av.VideoCodecContext:
+    try:
+        context = av.CodecContext.create(codec, "r")
+    except ValueError:
+        raise SourceError(f"cannot decode {codec}; send H.264, H.265 or MJPEG") from None
+    assert isinstance(context, av.VideoCodecContext)
+    context.options = {"max_pixels": str(MAX_PIXELS)}
+    # Frame threads hold frames back, and slice threads switch off error concealment.
+    context.thread_count = 1
+    if codec in ("h264", "hevc"):  # MPEG-2 would show B-frames out of order
+        context.flags |= Flags.low_delay
+    context.extradata = extradata
+    try:
+        context.open()
+    except av.FFmpegError:
+        context.extradata = None  # a wrong description; the stream may bring its own
+    return context

@@ -1,11 +1,13 @@
-"""Sockets bound to exactly the address that the user gave."""
+"""Sockets bound to exactly the address that is meant."""
 
+import contextlib
 import errno
 import ipaddress
 import os
 import socket
+from typing import Any
 
-from streamer.capture.feeds.address import Address
+from streamer.capture.feeds.address import FeedAddress
 from streamer.errors import SourceError
 
 RECEIVE_BYTES = 4 * 2**20  # a key frame arrives as one burst
@@ -16,7 +18,7 @@ _CURES = {
 }
 
 
-def bound_socket(address: Address, kind: socket.SocketKind) -> socket.socket:
+def bound_socket(address: FeedAddress, kind: socket.SocketKind) -> socket.socket:
     bound = None
     try:
         family, _, _, _, place = socket.getaddrinfo(address.host, address.port, type=kind)[0]
@@ -39,3 +41,20 @@ def bound_socket(address: Address, kind: socket.SocketKind) -> socket.socket:
         cure = _CURES.get(getattr(error, "errno", 0), str(error))
         raise SourceError(f"cannot listen on {address.place}: {cure}") from None
     return bound
+
+
+def port_pair(
+    family: socket.AddressFamily, place: tuple[Any, ...], cleanup: contextlib.ExitStack
+) -> list[socket.socket]:
+    """A free even UDP port for RTP and the next for RTCP, on the host of `place`."""
+    host, _, *scope = place
+    for _ in range(64):
+        with contextlib.ExitStack() as attempt, contextlib.suppress(OSError):
+            pair = [attempt.enter_context(socket.socket(family, socket.SOCK_DGRAM)) for _ in "ab"]
+            pair[0].bind((host, 0, *scope))
+            pair[1].bind((host, pair[0].getsockname()[1] ^ 1, *scope))
+            pair.sort(key=lambda port: port.getsockname()[1])
+            pair[0].setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BYTES)
+            cleanup.enter_context(attempt.pop_all())
+            return pair
+    raise SourceError("no pair of UDP ports is free")

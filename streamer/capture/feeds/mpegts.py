@@ -2,15 +2,13 @@
 
 from collections.abc import Iterator
 
-from streamer.capture.feeds.elementary import Splitter, is_key
-from streamer.capture.feeds.inbox import MAX_PICTURE_BYTES, Inbox, Track, make_picture
+from streamer.capture.feeds.inbox import Inbox, VideoTrack
+from streamer.capture.feeds.pes import KlvPes, PesStream, VideoPes
 
 PACKET_BYTES = 188
 _SYNC = 0x47
-_START_CODE = b"\0\0\1"
 _CODECS = {0x01: "mpeg2video", 0x02: "mpeg2video", 0x10: "mpeg4", 0x1B: "h264", 0x24: "hevc"}
 _PRIVATE, _METADATA = 0x06, 0x15
-_MAX_KLV_BYTES = 2**17
 
 
 def starts_with_packets(data: bytes) -> bool:
@@ -18,17 +16,19 @@ def starts_with_packets(data: bytes) -> bool:
 
 
 class Demuxer:
-    def __init__(self, inbox: Inbox, counts_loss: bool = True) -> None:
+    """A reader of one transport stream, which follows its first program with video."""
+
+    def __init__(self, inbox: Inbox, is_bare: bool = True) -> None:
         self._inbox = inbox
-        self._counts_loss = counts_loss
+        self._is_bare = is_bare  # else its carrier tells of losses
         self._rest = b""
-        self._sections: dict[int, bytes] = {0: b""}  # by packet id, as are the next two
-        self._streams: dict[int, _Video | _Klv] = {}
-        self._previous: dict[int, bytes] = {}
+        self._sections: dict[int, bytes] = {0: b""}  # by packet id, as is the next
+        self._streams: dict[int, PesStream] = {}
+        self._video: VideoPes | None = None
         self._program: tuple[int, bytes] | None = None
         self._layout: list[tuple[int, str]] = []
 
-    def add(self, data: bytes) -> None:
+    def add(self, data: bytes, now: float) -> None:
         """Take any piece of the stream: ffmpeg's datagrams, for one, end in mid-packet."""
         if self._rest and not starts_with_packets(data):
             data = self._rest + data
@@ -36,29 +36,44 @@ class Demuxer:
         while at + PACKET_BYTES <= len(data):
             end = at + PACKET_BYTES
             if data[at] == _SYNC and (end == len(data) or data[end] == _SYNC):
-                self._add_packet(data[at:end])
+                self._add_packet(data[at:end], now)
                 at = end
             elif (at := data.find(_SYNC, at + 1)) < 0:
                 at = len(data)
         self._rest = data[at:]
 
-    def _add_packet(self, packet: bytes) -> None:
-        pid, starts = _pid(packet, 1), bool(packet[1] & 0x40)
-        if packet[1] & 0x80 or not packet[3] & 0x10:  # damaged, or without payload
-            return
+    def note_gap(self, certain: bool) -> None:
+        """For a carrier that knows of a loss, which a four-bit counter may miss."""
+        if self._video:
+            self._video.note_gap(certain)
+
+    def idle(self, now: float) -> None:
+        if self._video:
+            self._video.framer.idle(now)
+
+    def _add_packet(self, packet: bytes, now: float) -> None:
+        pid, starts, counter = _pid(packet, 1), bool(packet[1] & 0x40), packet[3] & 0x0F
         adaptation = packet[4 : 5 + packet[4]] if packet[3] & 0x20 else b""
-        payload = packet[4 + len(adaptation) :]
+        payload = packet[4 + len(adaptation) :] if packet[3] & 0x10 else b""
+        stream = self._streams.get(pid)
         if pid in self._sections and payload:
             self._add_section(pid, payload, starts)
-        elif stream := self._streams.get(pid):
-            previous, self._previous[pid] = self._previous.get(pid), packet
-            if packet == previous:
+        elif stream and not payload:
+            stream.numbering.excuse(counter)  # it should not count, but with some muxers it does
+        elif stream and not packet[1] & 0x80:  # else it is marked as damaged, and leaves a gap
+            # A packet may be sent twice. Flat video repeats too, which only a counter tells apart.
+            if stream.last_packet == (counter, payload) and (
+                stream.numbering.is_sound or len(set(payload)) > len(payload) // 4
+            ):
                 return
+            stream.last_packet = counter, payload
             announced = len(adaptation) > 1 and adaptation[1] & 0x80
-            if previous and not announced and (packet[3] - previous[3]) % 16 != 1:
-                stream.note_loss()
-                if self._counts_loss:  # a four-bit counter cannot tell how many
-                    self._inbox.faults["lost_packets"] += 1
+            if stream.numbering.missing_before(counter) and not announced:
+                stream.note_gap()
+                if self._is_bare and self._inbox.heeds_gaps:
+                    self._inbox.faults["lost_packets"] += 1  # the counter cannot tell how many
+            if stream is self._video:
+                self._inbox.progress.note_data(now)
             stream.add(payload, starts, _is_stuffed(adaptation))
 
     def _add_section(self, pid: int, payload: bytes, starts: bool) -> None:
@@ -86,11 +101,15 @@ class Demuxer:
     def _lay_out(self, layout: list[tuple[int, str]]) -> None:
         kept = {pid: self._streams[pid] for pid, _ in set(layout) & set(self._layout)}
         self._layout = layout
-        self._streams = {
-            pid: kept.get(pid)
-            or (_Klv(self._inbox) if content == "klv" else _Video(Track(content), self._inbox))
-            for pid, content in layout
-        }
+        self._streams = {pid: kept.get(pid) or self._open(content) for pid, content in layout}
+        videos = (stream for stream in self._streams.values() if isinstance(stream, VideoPes))
+        self._video = next(videos, None)
+
+    def _open(self, content: str) -> PesStream:
+        if content == "klv":
+            return KlvPes(self._inbox)
+        # A four-bit counter does not show the loss of sixteen packets.
+        return VideoPes(VideoTrack(content, hides_losses=self._is_bare), self._inbox)
 
 
 def _streams_of(program_map: bytes) -> Iterator[tuple[int, str]]:
@@ -130,84 +149,3 @@ def crc(data: bytes) -> int:
         for _ in range(8):
             value = value << 1 ^ (0x104C11DB7 if value & 0x80000000 else 0)
     return value
-
-
-def _is_whole(pes: bytearray) -> bool:
-    """Whether a PES packet states its length, as video need not, and has reached it."""
-    return len(pes) > 6 and 6 < 6 + (pes[4] << 8 | pes[5]) <= len(pes)
-
-
-def _open_pes(pes: bytearray) -> tuple[bytes, int | None]:
-    """A PES packet's payload and time stamp."""
-    if len(pes) < 9 or not pes.startswith(_START_CODE):
-        return b"", None
-    stamp = None
-    if pes[7] & 0x80:
-        bits = int.from_bytes(pes[9:14])
-        stamp = (bits >> 33 & 7) << 30 | (bits >> 17 & 0x7FFF) << 15 | bits >> 1 & 0x7FFF
-    return bytes(pes[9 + pes[8] :]), stamp
-
-
-class _Video:
-    """Takes each PES packet for one picture, until the sender shows that it is not so."""
-
-    def __init__(self, track: Track, inbox: Inbox) -> None:
-        self._track = track
-        self._inbox = inbox
-        self._pes = bytearray()
-        self._trust_stuffing = True
-        self._just_ended = False
-        self._splitter: Splitter | None = None
-
-    def note_loss(self) -> None:
-        self._end()  # what follows a hole cannot be decoded, and may be another picture's
-        self._just_ended = False
-
-    def add(self, payload: bytes, starts: bool, stuffed: bool) -> None:
-        if starts:
-            self._end()
-        elif not self._pes:
-            if self._just_ended:
-                self._trust_stuffing = False
-            return
-        self._pes += payload
-        unbounded = self._pes[4:6] == b"\0\0"
-        self._just_ended = stuffed and unbounded and self._trust_stuffing
-        if self._just_ended or _is_whole(self._pes) or len(self._pes) > MAX_PICTURE_BYTES:
-            self._end()
-
-    def _end(self) -> None:
-        data, stamp = _open_pes(self._pes)
-        self._pes = bytearray()
-        if not data:
-            return
-        if self._splitter is None and not data.startswith((_START_CODE, b"\0" + _START_CODE)):
-            self._splitter = Splitter(self._track, self._inbox)
-        if self._splitter:
-            self._splitter.add(data)
-        else:
-            key = is_key(self._track.codec, data)
-            self._inbox.put(make_picture(self._track, data, stamp, key))
-
-
-class _Klv:
-    def __init__(self, inbox: Inbox) -> None:
-        self._inbox = inbox
-        self._pes = bytearray()
-
-    def note_loss(self) -> None:
-        self._end()
-
-    def add(self, payload: bytes, starts: bool, stuffed: bool) -> None:
-        if starts:
-            self._end()
-        if starts or self._pes:
-            self._pes += payload
-        if _is_whole(self._pes) or len(self._pes) > _MAX_KLV_BYTES:
-            self._end()
-
-    def _end(self) -> None:
-        data, _ = _open_pes(self._pes)  # the KLV parser steps over the headers of metadata cells
-        self._pes = bytearray()
-        if data:
-            self._inbox.put_klv(data)

@@ -1,17 +1,30 @@
-"""How long a server is given, and what we say when it fails. Nothing here quotes the URL."""
+"""What we say when a server fails. Nothing here quotes the URL."""
 
-OPEN_SECONDS = 5
-SILENCE_SECONDS = 2  # then the server is dialled again
+from collections.abc import Sequence
 
 SILENT = "the server stopped sending video"
 CLOSED = "the server closed the stream"
 REFUSED = "connection refused; check the host and port, and that the server is running"
 NOT_FOUND = "404 Not Found; check the stream's path in the URL"
+NO_VIDEO = "the stream has no video"
+REFUSED_LOGINS = {
+    401: "401 Unauthorized; check the user name and password in the URL",
+    403: "403 Forbidden; this user may not watch this stream",
+}
+
+
+def no_video_yet(over_udp: bool) -> str:
+    cure = "; a firewall may block UDP, so try --rtsp-transport tcp" if over_udp else ""
+    return f"no video has come from the server{cure}"
 
 
 def timed_out(over_udp: bool) -> str:
-    cure = "; a firewall may block UDP, so try --rtsp-transport tcp" if over_udp else ""
-    return f"timed out: no video came from the server{cure}"
+    return f"timed out: {no_video_yet(over_udp)}"
+
+
+def refused_transport(tried: Sequence[str]) -> str:
+    cure = "; leave out --rtsp-transport" if len(tried) == 1 else ""
+    return f"the server does not send this stream over {' or '.join(tried).upper()}{cure}"
 
 
 def failed(error: Exception) -> str:

@@ -1,25 +1,25 @@
-"""RTSP 1.0 (RFC 2326) messages, logins and stream descriptions. No I/O."""
+"""RTSP 1.0 (RFC 2326) messages and logins. No I/O."""
 
 import base64
-import binascii
 import hashlib
 import re
 import secrets
 from dataclasses import dataclass
 
-from streamer.capture.feeds import nal
-
 _MAX_MESSAGE_BYTES = 2**18
-_CODECS = {"H264": "h264", "H265": "hevc"}
+_FIRST_LINE = re.compile(rb"[A-Z_]*\Z|(?:RTSP/|[A-Z_]+ )[^\0-\x08\n]*(?:\n|\Z)")
+_NEXT_MESSAGE = re.compile(rb"\$[\0-\x0f]..[\x80-\xbf]|RTSP/1\.0 ", re.DOTALL)
 _DIGESTS = {"MD5": "md5", "SHA-256": "sha256"}
 
 
 class Unusual(Exception):
-    """The server does something that we leave to FFmpeg's fuller client."""
+    """Something that the server does, and that we leave to FFmpeg's fuller client."""
 
 
 @dataclass
 class Reply:
+    """A message from the server."""
+
     status: int  # 0 for a request from the server
     headers: list[tuple[str, str]]
     body: str
@@ -39,10 +39,10 @@ def take_message(buffer: bytearray) -> Reply | tuple[int, bytes] | None:
         packet = buffer[1], bytes(buffer[4:end])
         del buffer[:end]
         return packet
+    if not _FIRST_LINE.match(buffer):
+        raise Unusual
     blank = re.search(rb"\n\r?\n", buffer)
-    if not re.match(rb"[A-Z_]*(?:[/ ]|\Z)", buffer) or (
-        not blank and len(buffer) > _MAX_MESSAGE_BYTES
-    ):
+    if not blank and len(buffer) > _MAX_MESSAGE_BYTES:
         raise Unusual
     if not blank:
         return None
@@ -62,8 +62,19 @@ def take_message(buffer: bytearray) -> Reply | tuple[int, bytes] | None:
     return reply
 
 
+def skip_garbage(buffer: bytearray) -> bool:
+    """Remove what is no message. Returns whether the start of one has been found behind it."""
+    found = _NEXT_MESSAGE.search(buffer, 1)
+    if found:
+        del buffer[: found.start()]
+    else:
+        del buffer[:-16]
+        buffer[:1] = b"\0"  # still garbage, but the rest may be the start of a message
+    return bool(found)
+
+
 class Login:
-    """Answers a 401 with digest (RFC 7616) where the server offers it, or else with basic."""
+    """The answer to a 401: digest (RFC 7616) where the server offers it, or else basic."""
 
     def __init__(self, user: str, password: str, refusal: Reply) -> None:
         self._user, self._password = user, password
@@ -71,7 +82,8 @@ class Login:
         self._digest: dict[str, str] | None = None
         offers = [value for name, value in refusal.headers if name == "www-authenticate"]
         digests = [offer for offer in offers if offer.lower().startswith("digest")]
-        for offer in digests:
+        # MD5 first, since some cameras offer SHA-256 and then refuse it.
+        for offer in sorted(digests, key=lambda offer: "SHA-" in offer.upper()):
             found = re.findall(r'(\w+)\s*=\s*(?:"([^"]*)"|([^\s,]*))', offer)
             fields = {name.lower(): quoted or bare for name, quoted, bare in found}
             if fields.get("algorithm", "MD5").upper() in _DIGESTS:
@@ -107,48 +119,3 @@ class Login:
         if "opaque" in offer:
             fields.append(f'opaque="{offer["opaque"]}"')
         return "Digest " + ", ".join(fields)
-
-
-@dataclass
-class Video:
-    codec: str
-    payload_type: int
-    parameter_sets: bytes
-    setup_url: str
-    play_url: str
-
-
-def describe_video(sdp: str, base: str) -> Video:
-    """The first video of a description, if it is plain H.264 or H.265."""
-    session, *media = re.split(r"(?m)^m=", sdp)
-    video = next((text for text in media if text.startswith("video ")), "")
-    first = re.match(r"video \S+ RTP/AVP(?:/TCP)? (\d{1,3})\b", video)
-    name = first and re.search(rf"(?mi)^a=rtpmap:\s*{first[1]}\s+(H26[45])/90000", video)
-    interleaved = re.search(r"packetization-mode=2|sprop-max-don-diff=[1-9]", video)
-    if not first or not name or interleaved:
-        raise Unusual
-    sets = [
-        text
-        for key in ("parameter-sets", "vps", "sps", "pps")
-        for texts in re.findall(rf"sprop-{key}=([^;\s]*)", video)
-        for text in texts.split(",")
-    ]
-    try:
-        units = [base64.b64decode(text + "==") for text in sets if text]
-    except (binascii.Error, ValueError):
-        units = []  # most cameras repeat them in the stream
-    return Video(
-        codec=_CODECS[name[1].upper()],
-        payload_type=int(first[1]),
-        parameter_sets=b"".join(nal.START + unit for unit in units),
-        setup_url=_control_url(video, base),
-        play_url=_control_url(session, base),
-    )
-
-
-def _control_url(section: str, base: str) -> str:
-    found = re.search(r"(?m)^a=control:[ \t]*(\S+)", section)
-    if not found or found[1] == "*":
-        return base
-    # Servers expect plain joining, even behind a query.
-    return found[1] if "://" in found[1] else f"{base.removesuffix('/')}/{found[1]}"

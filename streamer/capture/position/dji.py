@@ -49,7 +49,7 @@ def find_sidecar(video: Path) -> Path | None:
 
 
 class FlightLog:
-    """Cues are found at once and parsed when asked for, so that a long flight opens quickly."""
+    """A DJI subtitle file. Cues are parsed only when asked for, so a long flight opens quickly."""
 
     def __init__(self, path: Path) -> None:
         self._text = read_text(path, MAX_BYTES)

@@ -3,6 +3,12 @@
 import struct
 from collections.abc import Iterator
 
+from streamer.capture.position.metadata_cells import without_cell_headers
+
+# Values by name. None says that one is now unknown, while one that is left out is unchanged.
+Position = dict[str, float | None]
+
+_MAX_SET_BYTES = 2**16
 _LABEL = bytes.fromhex("060e2b34")  # starts every 16-byte key
 # Keys are compared without their first eight bytes, which end in a registry version that varies.
 _ST_0601 = bytes.fromhex("0e01030101000000")
@@ -17,7 +23,7 @@ _ST_0601_ITEMS = {
     15: ("altitude", ">H", -900, 19000),
 }
 _FULL_SCALE = {">H": 2**16 - 1, ">i": 2**31 - 1}
-_NO_VALUE = -(2**31)
+_NO_VALUE = -(2**31)  # reserved; like an empty value, it means "unknown"
 
 # key -> name, and the largest plausible size
 _EG_0104_ITEMS = {
@@ -28,16 +34,36 @@ _EG_0104_ITEMS = {
 }
 
 
-def parse_klv(data: bytes) -> tuple[list[dict[str, float]], int]:
-    """The positions in one packet, and how many of its sets were damaged."""
-    positions: list[dict[str, float]] = []
-    start = data.find(_LABEL)  # a transport header may come first
-    bad = int(start < 0 and bool(data))
-    while start >= 0:
+class KlvReader:
+    """A reader of one KLV stream, whose sets may be split across packets and metadata cells."""
+
+    def __init__(self) -> None:
+        self._unfinished = b""
+
+    def add(self, packet: bytes) -> tuple[list[Position], int]:
+        """The positions that this packet completes, and how many sets were damaged."""
+        earlier, data = self._unfinished, without_cell_headers(packet)
+        positions, bad, self._unfinished = _parse(earlier + data)
+        if data != packet and len((plain := _parse(earlier + packet))[0]) > len(positions):
+            positions, bad, self._unfinished = plain  # its data only looked like a cell
+        # A wrong length must not swallow the sets that follow.
+        if earlier and not positions and data[8:16] in (_ST_0601, _EG_0104):
+            positions, bad, self._unfinished = _parse(data)
+            bad += 1
+        if len(self._unfinished) > _MAX_SET_BYTES:
+            self._unfinished, bad = b"", bad + 1
+        return positions, bad
+
+
+def _parse(data: bytes) -> tuple[list[Position], int, bytes]:
+    """The positions, the number of damaged sets, and the start of a set that is not all there."""
+    positions: list[Position] = []
+    bad = end = 0
+    while (start := data.find(_LABEL, end)) >= 0:  # a transport header may come first
         try:
             body, end = _value_at(data, start + 16)
         except ValueError:
-            return positions, bad + 1
+            return positions, bad, data[start:]
         key = data[start + 8 : start + 16]
         try:
             if key == _ST_0601:
@@ -47,8 +73,10 @@ def parse_klv(data: bytes) -> tuple[list[dict[str, float]], int]:
                 positions.append(_parse_0104(body))
         except (ValueError, struct.error):
             bad += 1
-        start = data.find(_LABEL, end)
-    return positions, bad
+    for size in range(1, len(_LABEL)):
+        if data.endswith(_LABEL[:size], end):
+            return positions, bad, _LABEL[:size]
+    return positions, bad + (bool(data) and not end), b""
 
 
 def _verify_checksum(packet: bytes) -> None:
@@ -58,38 +86,38 @@ def _verify_checksum(packet: bytes) -> None:
         raise ValueError("wrong checksum")
 
 
-def _parse_0601(body: bytes) -> dict[str, float]:
-    position = {}
+def _parse_0601(body: bytes) -> Position:
+    position: Position = {}
     for tag, value in _local_items(body):
-        if tag in _ST_0601_ITEMS and value:  # an empty value means "unknown"
+        if tag in _ST_0601_ITEMS:
             name, layout, zero, full = _ST_0601_ITEMS[tag]
-            (number,) = struct.unpack(layout, value)
-            if number != _NO_VALUE:
-                position[name] = zero + number * (full - zero) / _FULL_SCALE[layout]
-    return _tidy(position)
+            (number,) = struct.unpack(layout, value) if value else (_NO_VALUE,)
+            scaled = zero + number * (full - zero) / _FULL_SCALE[layout]
+            position[name] = None if number == _NO_VALUE else _tidy(name, scaled)
+    return position
 
 
-def _parse_0104(body: bytes) -> dict[str, float]:
-    position = {}
+def _parse_0104(body: bytes) -> Position:
+    position: Position = {}
     at = 0
     while at < len(body):
         key = body[at + 8 : at + 16]
         value, at = _value_at(body, at + 16)
         if key in _EG_0104_ITEMS:
             name, limit = _EG_0104_ITEMS[key]
-            (position[name],) = struct.unpack(">d" if len(value) == 8 else ">f", value)
-            if not abs(position[name]) <= limit:  # this set has no checksum
-                raise ValueError(f"impossible {name}")
-    return _tidy(position)
+            position[name] = None
+            if value:
+                (number,) = struct.unpack(">d" if len(value) == 8 else ">f", value)
+                if not abs(number) <= limit:  # this set has no checksum
+                    raise ValueError(f"impossible {name}")
+                position[name] = _tidy(name, number)
+    return position
 
 
-def _tidy(position: dict[str, float]) -> dict[str, float]:
-    if "heading" in position:
-        position["heading"] %= 360
-    return {
-        name: round(value, 8 if name in ("latitude", "longitude") else 3)
-        for name, value in position.items()
-    }
+def _tidy(name: str, value: float) -> float:
+    if name == "heading":
+        value %= 360
+    return round(value, 8 if name in ("latitude", "longitude") else 3)
 
 
 def _local_items(body: bytes) -> Iterator[tuple[int, bytes]]:

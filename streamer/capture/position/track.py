@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from streamer.capture.position.dji import FlightLog, find_sidecar
-from streamer.capture.position.klv import parse_klv
+from streamer.capture.position.klv import KlvReader, Position
 from streamer.capture.source import Source
 from streamer.errors import SourceError
+from streamer.meta import POSITION
 
 _VALID_SECONDS = 30  # a MISB sender may leave out an unchanged value for this long
 _MAX_WAITING = 4096
@@ -21,7 +22,8 @@ class PositionTrack:
 
     def __init__(self, source: Source, video_path: str | os.PathLike[str] | None = None) -> None:
         self._source = source
-        self._waiting: deque[tuple[float | None, dict[str, float]]] = deque(maxlen=_MAX_WAITING)
+        self._waiting: deque[tuple[float | None, Position]] = deque(maxlen=_MAX_WAITING)
+        self._klv = KlvReader()
         self._known: dict[str, tuple[float, float]] = {}  # name -> value, and when it was sent
         self._now = 0.0
         self._log = None
@@ -33,7 +35,7 @@ class PositionTrack:
 
     def add_packet(self, data: bytes, seconds: float | None) -> None:
         """Take a packet of a KLV stream. One without a time applies from the next frame."""
-        positions, bad = parse_klv(data)
+        positions, bad = self._klv.add(data)
         if bad:
             self._source.faults["bad_klv"] += bad
         for position in positions:
@@ -51,9 +53,12 @@ class PositionTrack:
                 break
             self._waiting.popleft()
             for name, value in values.items():
-                self._known[name] = (value, now if sent is None else sent)
+                if value is None:
+                    self._known.pop(name, None)
+                else:
+                    self._known[name] = (value, now if sent is None else sent)
         position = self._log.position_at(now + _ROUNDING) if self._log else {}
         for name, (value, since) in self._known.items():
             if abs(now - since) <= _VALID_SECONDS:
                 position[name] = value
-        return {"position": position} if position else {}
+        return {POSITION.name: position} if position else {}

@@ -115,11 +115,12 @@ class Watcher:
 class Background:
     """A socket on loopback, served by a thread."""
 
-    def __init__(self, kind):
-        self.socket = socket.socket(type=kind)
-        self.socket.bind(("127.0.0.1", 0))
-        self.socket.settimeout(0.05)
+    def __init__(self, kind, host="127.0.0.1"):
+        self.socket = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, kind)
+        self.socket.bind((host, 0))
+        self.socket.settimeout(0.01)
         self.port = self.socket.getsockname()[1]
+        self.place = f"[{host}]:{self.port}" if ":" in host else f"{host}:{self.port}"
         self.done = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
 
@@ -152,13 +153,41 @@ class Relay(Background):
 
 
 class Server(Background):
-    """Calls `answer(connection, done)` for each client in turn."""
+    """Calls `answer(connection, done)` for each client, on a thread of its own."""
 
-    def __init__(self, answer):
-        super().__init__(socket.SOCK_STREAM)
+    def __init__(self, answer, host="127.0.0.1", tls=None):
+        super().__init__(socket.SOCK_STREAM, host)
         self.socket.listen()
-        self._answer = answer
+        self._answer, self._tls = answer, tls
 
     def step(self):
-        with self.socket.accept()[0] as connection:
-            self._answer(connection, self.done)
+        threading.Thread(target=self._serve, args=self.socket.accept()[:1], daemon=True).start()
+
+    def _serve(self, connection):
+        with contextlib.suppress(OSError), connection:
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            if self._tls:
+                connection = self._tls.wrap_socket(connection, server_side=True)
+            with connection:
+                self._answer(connection, self.done)
+
+
+class Sender(Background):
+    """Sends each group of datagrams at once, `interval` apart."""
+
+    def __init__(self, port, groups, interval=0.02, host="127.0.0.1"):
+        super().__init__(socket.SOCK_DGRAM, host)
+        self._to, self._groups, self._interval = (host, port), iter(groups), interval
+
+    def step(self):
+        for datagram in next(self._groups, []):
+            self.socket.sendto(datagram, self._to)
+        self.done.wait(self._interval)
+
+
+def need_ipv6():
+    try:
+        with socket.socket(socket.AF_INET6) as probe:
+            probe.bind(("::1", 0))
+    except OSError:
+        missing("IPv6 on loopback")

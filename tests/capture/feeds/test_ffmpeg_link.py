@@ -23,7 +23,8 @@ def test_no_exception_holds_the_password(scheme):
     assert "hunter2" not in "".join(traceback.format_exception(raised.value))
 
 
-def test_a_mute_server_times_out(watch):
+def test_a_mute_server_times_out(watch, monkeypatch):
+    monkeypatch.setattr("streamer.capture.feeds.source.LEAST_PATIENCE", 0.5)
     with Server(lambda connection, done: done.wait()) as server:
         feeds = [
             watch(f"{kind}://127.0.0.1:{server.port}/a/b") for kind in ("rtsp", "rtmp", "http")

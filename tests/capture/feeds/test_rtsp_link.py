@@ -9,8 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamer.capture.feeds import nal
-from streamer.capture.feeds.rtsp import Login, Reply, Unusual, describe_video, take_message
+from streamer.capture.feeds.rtsp import Login, Reply, Unusual, take_message
+from streamer.capture.feeds.sdp import describe_video
+from streamer.capture.feeds.syntax import split
 from tests.capture.feeds.rigs import H265, Server, encoded, number_of, rtsp_server
 from tests.support import free_port
 
@@ -82,7 +83,7 @@ def test_a_redirect_is_left_to_ffmpeg(processes, watch):
 
 
 def test_a_camera_with_basic_login_mute_audio_and_parameter_sets_only_in_its_sdp(watch):
-    units = nal.split(encoded(f"{H265} -f hevc"))
+    units = split(encoded(f"{H265} -f hevc"))
     sets = tuple(base64.b64encode(unit) for unit in units[:3])
     sdp = (
         b"v=0\nm=audio 0 RTP/AVP 8\na=control:sound\nm=video 0 RTP/AVP 98\na=rtpmap:98 H265/90000\n"
@@ -99,7 +100,7 @@ def test_a_camera_with_basic_login_mute_audio_and_parameter_sets_only_in_its_sdp
             head = b"RTSP/1.0 200 OK\r\nSession: 1\r\nTransport: RTP/AVP/TCP;interleaved=2-3\r\n"
             connection.sendall(head + b"Content-length: %d\r\n\r\n%b" % (len(sdp), sdp))
             if request.startswith(b"PLAY"):
-                slices = [unit for unit in units if nal.is_slice("hevc", unit)]
+                slices = [unit for unit in units if unit[0] >> 1 < 32]
                 for count, unit in enumerate(slices * 20):
                     packet = struct.pack(">BBHII", 0x80, 0x80 | 98, count, count * 3000, 1) + unit
                     connection.sendall(b"$\2" + struct.pack(">H", len(packet)) + packet)

@@ -3,8 +3,25 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamer.capture.position.klv import parse_klv
+from streamer.capture.position.klv import KlvReader
 from tests.capture.position.packets import KEY, st0601
+
+
+def parse_klv(*packets):
+    reader = KlvReader()
+    results = [reader.add(packet) for packet in packets]
+    return [found for positions, _ in results for found in positions], sum(
+        bad for _, bad in results
+    )
+
+
+def cells(data, size):
+    """Metadata cells, whose flags say whether each is its set's first, last, both or neither."""
+    parts = [data[at : at + size] for at in range(0, len(data), size)]
+    return [
+        bytes([0, at, (at == 0) << 7 | (at == len(parts) - 1) << 6 | 0x1F, 0, len(part)]) + part
+        for at, part in enumerate(parts)
+    ]
 
 
 def test_several_sets_behind_a_header_and_a_long_tag():
@@ -13,17 +30,36 @@ def test_several_sets_behind_a_header_and_a_long_tag():
     assert parse_klv(data) == ([{"latitude": pytest.approx(-33.5)}, {"altitude": -900}], 0)
 
 
-def test_unknown_values_are_left_out():
-    assert parse_klv(st0601(extra=b"\x0d\x04\x80\0\0\0\x05\x00")) == ([{}], 0)
+def test_empty_and_reserved_values_are_unknown():
+    packet = st0601(extra=b"\x0d\x04\x80\0\0\0\x05\x00")
+    assert parse_klv(packet) == ([{"latitude": None, "heading": None}], 0)
 
 
-def test_every_cut_and_every_flipped_byte_is_counted():
-    packet = st0601(10)
-    for at in range(1, len(packet)):
-        assert parse_klv(packet[:at]) == ([], 1)
+def test_every_cut_and_every_flipped_byte_is_counted_and_spares_the_next_set():
+    packet, expected = st0601(10), ([{"latitude": pytest.approx(20)}], 1)
+    for at in range(4, len(packet)):  # from where it is known to be a set
+        assert parse_klv(packet[:at], st0601(20)) == expected
     for at in range(len(KEY), len(packet)):
         damaged = packet[:at] + bytes([packet[at] ^ 0x40]) + packet[at + 1 :]
-        assert parse_klv(damaged) == ([], 1)
+        assert parse_klv(damaged, st0601(20)) == expected
+
+
+@pytest.mark.parametrize("strips_first_header", [False, True])  # FFmpeg does
+@pytest.mark.parametrize("per_packet", [1, 2, 100])
+def test_a_set_may_be_split_across_cells_and_packets(per_packet, strips_first_header):
+    for size in range(1, 60):
+        packets = []
+        for latitude in (10, 20):
+            parts = cells(st0601(latitude, extra=b"\3\x10" + b"mission one, two"), size)
+            packets += [
+                b"".join(parts[at:][:per_packet]) for at in range(0, len(parts), per_packet)
+            ]
+        positions, bad = parse_klv(*(packet[5 * strips_first_header :] for packet in packets))
+        assert ([round(found["latitude"]) for found in positions], bad) == ([10, 20], 0)
+
+
+def test_a_set_that_never_ends_is_given_up():
+    assert parse_klv(KEY + b"\x84\x7f\xff\xff\xff", bytes(2**16)) == ([], 1)
 
 
 @given(st.binary(max_size=40))

@@ -35,6 +35,17 @@ def test_a_position_holds_from_its_time_until_it_is_stale(source):
     assert source.faults == {"bad_klv": 1}
 
 
+@pytest.mark.parametrize("unknown", [b"\x0d\0", b"\x0d\4\x80\0\0\0"], ids=["empty", "reserved"])
+def test_a_fix_that_is_lost_is_not_held(source, unknown):
+    track = PositionTrack(source)
+    track.add_packet(st0601(1), 1.0)
+    track.add_packet(st0601(extra=unknown), 2.0)
+    track.add_packet(st0601(3), 3.0)
+    assert latitudes(track, 1) == [1]
+    assert track.meta_at(2) == {}
+    assert latitudes(track, 3) == [3]
+
+
 def test_packets_without_a_time_and_a_clock_that_restarts(source):
     track = PositionTrack(source)
     track.add_packet(st0601(1), None)
