@@ -19,7 +19,8 @@ Result = TypeVar("Result")
 
 FLOWING = ("live", "shutter")
 _PASSED_ON = ("starting", "connecting", "reconnecting", *FINAL, LOST)
-_LEAST_PATIENCE, _SHUTTER_PATIENCE, _MOST_PATIENCE = 1.5, 4.0, 30.0  # seconds without a frame
+_LEAST_PATIENCE, _SHUTTER_PATIENCE, _MOST_PATIENCE = 1.5, 4.0, 120.0  # seconds without a frame
+_FIRST_PATIENCE = 30.0  # for the first frame, and for the second, which shows the rate
 _SCALE_SECONDS = 0.5  # its figures could not be read if they changed with every frame
 
 
@@ -74,7 +75,9 @@ class Channel:
     @property
     def patience(self) -> float:
         """For how long a frame counts as live. A time-lapse is slow without being stalled."""
-        usual = statistics.median_low(self._intervals) if self._intervals else 0
+        if not self._intervals:
+            return _FIRST_PATIENCE
+        usual = statistics.median_low(self._intervals)
         shutter = self.newest and readout.is_shutter(self.newest.frame)
         return min(
             max(3 * usual, _SHUTTER_PATIENCE if shutter else _LEAST_PATIENCE), _MOST_PATIENCE
@@ -90,7 +93,7 @@ class Channel:
             return told
         if told == "live" and self.newest and self.age(now) < self.patience:
             return "shutter" if readout.is_shutter(self.newest.frame) else "live"
-        if told == "live" and not self.newest and now - self._since < _MOST_PATIENCE:
+        if told == "live" and not self.newest and now - self._since < _FIRST_PATIENCE:
             return "waiting"
         return "stalled"
 

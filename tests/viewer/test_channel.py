@@ -24,6 +24,8 @@ def test_live_needs_fresh_frames_whatever_the_publisher_says():
 def test_a_time_lapse_is_live_between_its_frames():
     channel = channel_with([0, 5, 10])
     assert [channel.state(now) for now in (14.9, 26)] == ["live", "stalled"]
+    assert [channel_with([0]).state(now) for now in (10, 31)] == ["live", "stalled"]
+    assert channel_with([0, 60]).state(119) == "live"
 
 
 def test_one_long_stall_does_not_excuse_the_next():
