@@ -152,6 +152,7 @@ def _anchor_paths(values: dict[str, Any], folder: Path) -> dict[str, Any]:
             "allow",
             "source_key",
             "server_key",
+            "ca_file",
         )
 
     return {

@@ -1,14 +1,16 @@
 import base64
+import shutil
 import ssl
 import subprocess
 
 import pytest
 
 import streamer
+from streamer.engine.pipeline_file import load_run
 from streamer.errors import UsageError
 from tests.capture.feeds.camera import Camera, mjpeg_server
 from tests.capture.feeds.rigs import Server, need_ipv6
-from tests.support import need_program
+from tests.support import need_program, run_streamer
 
 BASIC = "401 Unauthorized", 'WWW-Authenticate: Basic realm="x"\r\n'
 LOGIN = base64.b64encode(b"pilot:pw").decode()
@@ -104,3 +106,14 @@ def test_a_file_that_holds_no_certificate_is_refused_at_once(tmp_path):
         streamer.open_source("rtsps://127.0.0.1:1/ir", ca_file=str(tmp_path / "absent.pem"))
     with pytest.raises(UsageError, match="no PEM certificate"):
         streamer.open_source("https://127.0.0.1:1/ir", ca_file=__file__)
+
+
+def test_the_flags_and_a_pipeline_file_reach_the_feed(certify, tmp_path):
+    file, context = certify()
+    shutil.copy(file, tmp_path / "yard.pem")
+    with server_for("https", tls=context) as server:
+        url = f"https://{server.place}/ir"
+        (tmp_path / "p.toml").write_text(f'source = "{url}"\nca_file = "yard.pem"')
+        (stream,) = load_run(str(tmp_path / "p.toml"), {})[1]
+        assert stream.source.ca_file == str(tmp_path / "yard.pem")
+        assert "96×64" in run_streamer("info", url, "--no-verify").stdout
