@@ -108,10 +108,10 @@ def regions(frame: Frame) -> list[dict[str, Any]]:
     ]
 
 
-def capture_time(frame: Frame) -> datetime | None:
-    if not 0 < frame.time_ns < 2**63:
+def utc(time_ns: int) -> datetime | None:
+    if not 0 < time_ns < 2**63:
         return None
-    return datetime.fromtimestamp(0, UTC) + timedelta(microseconds=frame.time_ns // 1000)
+    return datetime.fromtimestamp(0, UTC) + timedelta(microseconds=time_ns // 1000)
 
 
 def _watched(frame: Frame, name: str, region: Region, passed: list[str]) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import av
+import cv2
 import numpy as np
 
 from streamer import meta
@@ -161,15 +162,16 @@ class RecordingSource(Footage):
 
     def _pictures(self, file: StoredRecording, cluster: int | None, is_wanted: _Wanted) -> _Decoded:
         decoder, to_grey = _open_decoder(file, file.picture), _palette_undoer(file.palette)
-        width, height = file.size
+        x, y, width, height = file.picture_place
         next_number, has_begun = None, False  # a picture builds on the one before
         for _, note, picture, _ in _from_key_frame(file, cluster, is_wanted):
             if notes.is_key_frame(picture) or note.number == next_number:
                 decoded = _decode(decoder, picture)
-                if decoded and decoded.width >= width and decoded.height >= height:
+                if decoded and decoded.width >= x + width and decoded.height >= y + height:
                     next_number = note.number + 1
                     if has_begun := has_begun or is_wanted(note):
-                        yield note, to_grey(decoded)[:height, :width]
+                        grey = to_grey(decoded)[y : y + height, x : x + width]
+                        yield note, cv2.resize(grey, file.size, interpolation=cv2.INTER_AREA)
                     continue
             file.is_damaged = True
 

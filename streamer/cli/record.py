@@ -59,7 +59,7 @@ def record(
     subscriber = Subscriber(
         endpoint,
         mode="all",
-        raw=files.keeps_counts,
+        raw=files.needs_counts,
         timeout=POLL_SECONDS,
         stream=stream,
         keys=ClientKeys.load(key, server_key),

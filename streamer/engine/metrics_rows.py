@@ -27,15 +27,10 @@ def is_csv(path: Path) -> bool:
 
 def row_of(frame: Frame) -> Row:
     row: Row = {"index": frame.index, "seconds": round(frame.footage_time, 6)}
-    if (time := readout.capture_time(frame)) is None:
-        return row | frame.metrics | readout.position(frame)
-    text = time.isoformat(timespec="microseconds").replace("+00:00", "Z")
-    return row | {
-        "time_ns": frame.time_ns,
-        **frame.metrics,
-        "time": text,
-        **readout.position(frame),
-    }
+    row |= ({"time_ns": frame.time_ns} if frame.time_ns else {}) | frame.metrics
+    if time := readout.utc(frame.time_ns):
+        row["time"] = f"{time:%Y-%m-%dT%H:%M:%S.%fZ}"
+    return row | readout.position(frame)
 
 
 def json_line(row: Row) -> bytes:

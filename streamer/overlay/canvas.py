@@ -40,7 +40,7 @@ class Canvas:
         if geometry.zoom > 1:  # a sharper filter would overshoot, to colours that nothing has
             image = cv2.resize(image, picture[2:], interpolation=cv2.INTER_LINEAR_EXACT)
         self.pixels[picture.slices] = cv2.applyColorMap(image, self.colours[:, None])
-        self._taken, self._lines = np.zeros((2, *self.pixels.shape[:2]), np.uint8)
+        self._plates, self._lines = np.zeros((2, *self.pixels.shape[:2]), np.uint8)
         self._labels: list[tuple[Image, Rect, Colour, Colour]] = []
         self._last_labels: list[tuple[Image, Iterable[Point], Colour]] = []
 
@@ -88,13 +88,11 @@ class Canvas:
         picture = self.geometry.picture
         points = [np.array(line, np.int32) - np.array(picture[:2], np.int32) for line in lines]
         is_upright = all((np.diff(line, axis=0) == 0).any(axis=1).all() for line in points)
-        kind, width = cv2.LINE_8 if is_upright else cv2.LINE_AA, self.units(weight)
-        for ink, thickness in ((edge, width + self.units(1)), (colour, width)):
+        kind = cv2.LINE_8 if is_upright else cv2.LINE_AA
+        reach = self.units(weight) // 2  # to each side; OpenCV rounds an odd thickness up
+        for ink, thickness in ((edge, 2 * reach + 2), (colour, max(2 * reach, 1))):
             cv2.polylines(self.pixels[picture.slices], points, False, ink, thickness, kind)
         cv2.polylines(self._lines[picture.slices], points, False, (1,))
-
-    def keep_clear(self, rect: Rect) -> None:
-        self._taken[max(rect.y, 0) : rect.bottom, max(rect.x, 0) : rect.right] = 1
 
     def label_size(self, mask: Image) -> tuple[int, int]:
         return mask.shape[1] + 2 * self.units(4), mask.shape[0]
@@ -103,10 +101,11 @@ class Canvas:
         self, mask: Image, corners: Iterable[Point], plate: Colour, over_lines: bool = False
     ) -> bool:
         """Text on a plate, at the first of these top left corners where it covers nothing."""
-        covered, place = self._best_place(mask, corners, over_lines)
-        if not covered:
-            self._add_label(mask, place, WHITE, plate)
-        return not covered
+        on_labels, on_lines, place = self._best_place(mask, corners)
+        if on_labels or (on_lines and not over_lines):
+            return False
+        self._add_label(mask, place, WHITE, plate)
+        return True
 
     def label(self, mask: Image, corners: Iterable[Point], colour: Colour = WHITE) -> None:
         """Text that is shown in any case. It is placed last, so that it pushes no other about."""
@@ -115,7 +114,7 @@ class Canvas:
     def finish(self) -> Image:
         """Labels go on last, so that no line crosses them."""
         for mask, corners, colour in self._last_labels:
-            self._add_label(mask, self._best_place(mask, corners)[1], colour, GROUND)
+            self._add_label(mask, self._best_place(mask, corners)[2], colour, GROUND)
         for mask, place, colour, plate in self._labels:
             under = self.pixels[place.slices]
             shade = cv2.convertScaleAbs(under, alpha=1 - _PLATE_OPACITY)
@@ -123,24 +122,23 @@ class Canvas:
             self.write(mask, place.x + self.units(4), place.y + place.height // 2, colour)
         return self.pixels
 
-    def _best_place(
-        self, mask: Image, corners: Iterable[Point], over_lines: bool = False
-    ) -> tuple[int, Rect]:
-        """The place within the stage that covers the fewest drawn pixels, and their number."""
+    def _best_place(self, mask: Image, corners: Iterable[Point]) -> tuple[int, int, Rect]:
+        """The place on the stage that covers the fewest pixels of labels, and then of lines."""
         stage, (width, height) = self.geometry.stage, self.label_size(mask)
-        width, height = min(width, stage.width), min(height, stage.height)
-        obstacles, places = (self._taken,) if over_lines else (self._taken, self._lines), []
+        width, height, places = min(width, stage.width), min(height, stage.height), []
         for x, y in corners:
             x = min(max(x, stage.x), stage.right - width)
             y = min(max(y, stage.y), stage.bottom - height)
             place = Rect(x, y, width, height)
-            places.append((sum(cv2.countNonZero(each[place.slices]) for each in obstacles), place))
-            if not places[-1][0]:
+            on_labels = cv2.countNonZero(self._plates[place.slices])
+            on_lines = cv2.countNonZero(self._lines[place.slices])
+            places.append((on_labels, on_lines, place))
+            if not on_labels and not on_lines:
                 break
-        return min(places, key=lambda option: option[0])
+        return min(places, key=lambda option: option[:2])
 
     def _add_label(self, mask: Image, place: Rect, colour: Colour, plate: Colour) -> None:
-        self.keep_clear(Rect(place.x - 1, place.y - 1, place.width + 2, place.height + 2))
+        cv2.rectangle(self._plates, (place.x - 1, place.y - 1), (place.right, place.bottom), 1, -1)
         self._labels.append((mask, place, colour, plate))
 
 

@@ -20,7 +20,7 @@ def draw_position(canvas: Canvas, frame: Frame) -> None:
 
 
 def time_text(frame: Frame) -> str:
-    if time := readout.capture_time(frame):
+    if time := readout.utc(meta.CAPTURED_NS.get(frame) or frame.time_ns):
         return f"{time:%Y-%m-%d %H:%M:%S}.{time.microsecond // 1000:03} UTC"
     seconds = meta.MEDIA_TIME.get(frame)
     if seconds is None:

@@ -2,13 +2,13 @@
 
 from typing import Any
 
+import cv2
 import numpy as np
 
 from streamer import meta, readout
 from streamer.frame import Frame, Image
 from streamer.overlay import values
 from streamer.overlay.canvas import ALARM, COLD, GROUND, HOT, WHITE, Canvas, Point
-from streamer.overlay.geometry import Rect
 
 _LABEL_SIZE, _STACKED_SIZE, _NAME_ROOM, _ARM, _GAP = 14, 12, 170, 12, 4  # in units
 _MAX_LABELS = 40  # more would hide the picture
@@ -33,15 +33,17 @@ def draw_regions(canvas: Canvas, frame: Frame) -> None:
 
 
 def draw_spots(canvas: Canvas, frame: Frame) -> None:
-    arm, gap = canvas.units(_ARM), canvas.units(_GAP)
+    arm, gap, picture = canvas.units(_ARM), canvas.units(_GAP), canvas.geometry.picture
     for name, spot in values.spots(frame).items():
         x, y = canvas.point(spot.x + 0.5, spot.y + 0.5)
-        canvas.keep_clear(Rect(x - arm, y - arm, 2 * arm + 1, 2 * arm + 1))
-        word, colour = ("max", HOT) if name == "hot" else ("min", COLD)
+        colour = HOT if name == "hot" else COLD
         ways = (1, 0), (-1, 0), (0, 1), (0, -1)
         arms = [[(x + dx * far, y + dy * far) for far in (gap + 1, arm)] for dx, dy in ways]
+        if max(min(x - picture.x, picture.right - x), min(y - picture.y, picture.bottom - y)) < arm:
+            ring = cv2.ellipse2Poly((x, y), (arm, arm), 0, 0, 360, 15)  # a corner hides the cross
+            arms.append([(a, b) for a, b in ring])
         canvas.outline(arms, colour, 2)
-        mask = canvas.words(f"{word} {values.value_text(frame, spot.value)}", _LABEL_SIZE)
+        mask = canvas.words(spot.text, _LABEL_SIZE)
         (width, height), away = canvas.label_size(mask), arm + gap
         sides = x + away, x - away - width
         corners = [(side, y - height // 2) for side in sides]
@@ -49,15 +51,17 @@ def draw_spots(canvas: Canvas, frame: Frame) -> None:
         canvas.label(mask, corners, colour)
 
 
-def region_text(frame: Frame, region: dict[str, Any]) -> str:
-    """What follows its name: the value that it is watched by."""
-    statistic = "max"
-    if region.get(statistic) is None:
+def _watched_text(frame: Frame, region: dict[str, Any]) -> str:
+    what, value, unit = (region["watched"][key] for key in ("what", "value", "unit"))
+    if value is None:
         return ""
-    return f"{statistic} {values.value_text(frame, region[statistic])}"
+    text = values.value_text(frame, value, is_celsius=unit == "C")
+    return f"{what} {text}/min" if what == "rise" else f"{what} {text}"
 
 
 def _corners(canvas: Canvas, region: dict[str, Any]) -> list[Point]:
+    if region["polygon"]:
+        return [canvas.point(x + 0.5, y + 0.5) for x, y in region["polygon"]]
     x, y, width, height = region["box"]
     points = (x, y), (x + width, y), (x + width, y + height), (x, y + height)
     return [canvas.point(*point) for point in points]
@@ -68,7 +72,7 @@ def _label_region(
 ) -> bool:
     """In a crowd the label is stacked, so that it fits within its own region and crosses none."""
     name = canvas.name(region["name"], canvas.units(_NAME_ROOM), _LABEL_SIZE)
-    value, plate = region_text(frame, region), ALARM if is_raised else GROUND
+    value, plate = _watched_text(frame, region), ALARM if is_raised else GROUND
     rest = " · ".join(["", *filter(None, (value, "ALARM" * is_raised))])
     line = np.hstack([name, canvas.words(rest, _LABEL_SIZE)])
     if canvas.try_label(line, _places(canvas, line, shape), plate):
@@ -83,13 +87,19 @@ def _label_region(
 
 def _places(canvas: Canvas, mask: Image, shape: list[Point]) -> list[Point]:
     """For a label of the shape: above it, within it and below it."""
-    (width, height), (xs, ys) = canvas.label_size(mask), zip(*shape, strict=True)
-    left, top, right, bottom, gap = min(xs), min(ys), max(xs), max(ys), canvas.units(2)
+    (width, height), gap = canvas.label_size(mask), canvas.units(2)
+    top, bottom = min(y for _, y in shape), max(y for _, y in shape)
+    upper, lower = ([x for x, y in shape if y == edge] for edge in (top, bottom))
     above, below = top - height - gap + 1, bottom + gap
+    middle = [sum(axis) // len(shape) for axis in zip(*shape, strict=True)]
     return [
-        *((left - 1, above), (left + gap, top + gap), (left - 1, below)),
-        (left + gap, bottom - gap - height + 1),
-        *((right + 2 - width, above), (right + 2 - width, below)),
+        (min(upper) - 1, above),
+        (min(upper) + gap, top + gap),
+        (min(lower) - 1, below),
+        (min(lower) + gap, bottom - gap - height + 1),
+        (max(upper) + 2 - width, above),
+        (max(lower) + 2 - width, below),
+        (middle[0] - width // 2, middle[1] - height // 2),
     ]
 
 

@@ -27,7 +27,9 @@ class Legend(NamedTuple):
 
 def legend_of(frame: Frame) -> Legend:
     is_calibrated = frame.calibration is not None
-    suffix, what = (" °C", "") if is_calibrated else ("", f"uncalibrated {values.unit_of(frame)}; ")
+    suffix, what = (
+        (" °C", "") if is_calibrated else ("", f"uncalibrated {values.stored_unit(frame)}; ")
+    )
     frame = frame if is_calibrated else dataclasses.replace(frame, calibration=_AS_STORED)
     if meta.ENHANCER.get(frame) == "none" and (exact := gain_scale(frame)):
         signs = {LEVELS[0]: "≤ ", LEVELS[-1]: "≥ "}
@@ -42,6 +44,9 @@ def legend_of(frame: Frame) -> Legend:
         for level, span in zip(LEVELS, measured_scale(frame) or (), strict=False)
         if span
     }
+    for end in (LEVELS[0], LEVELS[-1]):
+        if is_calibrated and end in spans and spans[end][0] == spans[end][1]:
+            del spans[end]  # a lone spot, which need not have this colour and is stated anyway
     if not spans:
         return Legend({LEVELS[0]: "Low", LEVELS[-1]: "High"}, "Colours are not temperatures")
     is_fine = is_calibrated and all(high - low < _FINE_SPAN for low, high in spans.values())
@@ -67,14 +72,9 @@ def draw_scale(canvas: Canvas, frame: Frame) -> None:
         canvas.write(canvas.fitted(text, panel.right - start - units(2)), start, y)
 
     # A small, hot object lies far beyond the values that most pixels of the top colour have.
-    ends = {
-        "hot": ("max", panel.y + units(15), HOT),
-        "cold": ("min", panel.bottom - units(15), COLD),
-    }
+    ends = {"hot": (panel.y + units(15), HOT), "cold": (panel.bottom - units(15), COLD)}
     for name, spot in values.spots(frame).items():
-        word, y, colour = ends[name]
-        text = f"{word} {values.value_text(frame, spot.value)}"
-        canvas.write(canvas.fitted(text, panel.right - bar.x - units(2)), bar.x, y, colour)
+        canvas.write(canvas.fitted(spot.text, panel.right - bar.x - units(2)), bar.x, *ends[name])
 
     note = canvas.words(legend.note, _NOTE_SIZE)
     canvas.footer_end -= note.shape[1]

@@ -1,6 +1,7 @@
 """A frame's values as an overlay states them: in °C where it is calibrated, and else as stored."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import cv2
@@ -14,19 +15,18 @@ class Spot(NamedTuple):
 
     x: float
     y: float
-    value: float
+    text: str
 
 
-def unit_of(frame: Frame) -> str:
-    if frame.calibration is not None:
-        return "°C"
+def stored_unit(frame: Frame) -> str:
     return "counts" if frame.raw is None or frame.raw.itemsize > 1 else "levels"
 
 
-def value_text(frame: Frame, value: float) -> str:
+def value_text(frame: Frame, value: float, is_celsius: bool) -> str:
     """With its unit, unless that is a grey level."""
-    digits, unit = int(frame.calibration is not None), unit_of(frame)
-    return number_text(value, digits) + ("" if unit == "levels" else f" {unit}")
+    if is_celsius:
+        return f"{number_text(value, 1)} °C"
+    return number_text(value, 0) + " counts" * (stored_unit(frame) == "counts")
 
 
 def number_text(value: float, digits: int) -> str:
@@ -42,10 +42,16 @@ def span_text(low: float, high: float, digits: int) -> str:
 
 def spots(frame: Frame) -> dict[str, Spot]:
     """By "hot" and "cold". The stream's own measurements come first, so that all outputs agree."""
-    if frame.calibration is not None:
-        found = readout.spots(frame)
-        return {name: Spot(s["x"], s["y"], s["celsius"]) for name, s in found.items()}
-    if frame.raw is None:
-        return {}
-    low, high, cold, hot = cv2.minMaxLoc(frame.raw)
-    return {"hot": Spot(hot[0], hot[1], high), "cold": Spot(cold[0], cold[1], low)}
+    is_celsius = frame.calibration is not None
+    found: dict[str, Sequence[float]] = {}
+    if is_celsius:
+        found = {name: (s["x"], s["y"], s["celsius"]) for name, s in readout.spots(frame).items()}
+    elif frame.raw is not None:
+        low, high, cold, hot = cv2.minMaxLoc(frame.raw)
+        found = {"hot": (*hot, high), "cold": (*cold, low)}
+    return {
+        name: Spot(
+            x, y, f"{'max' if name == 'hot' else 'min'} {value_text(frame, value, is_celsius)}"
+        )
+        for name, (x, y, value) in found.items()
+    }

@@ -1,5 +1,6 @@
 """Frames to packets. Every frame comes out at once, so none waits in memory for a later one."""
 
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 from streamer import meta
 from streamer.errors import StreamerError, UsageError
 from streamer.frame import Frame, Image
+from streamer.overlay import Overlay
+from streamer.overlay.geometry import Geometry
 from streamer.palettes import palette
 from streamer.recording import notes
 from streamer.recording.codecs import open_counts_codec, open_picture_codec
@@ -26,6 +29,7 @@ _LUMA = np.array([0.2126, 0.7152, 0.0722])
 _TO_YCBCR = np.stack(
     [219 * _LUMA, 224 * ([0, 0, 1] - _LUMA) / 1.8556, 224 * ([1, 0, 0] - _LUMA) / 1.5748]
 )
+_YCBCR_OF_BLACK = np.array([[16], [128], [128]])
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,23 +39,28 @@ class Layout:
     width: int
     height: int
     depth: int | None  # of the counts, in bits; None when they are left out
+    drawing: Geometry | None = None  # of the picture with its overlay
 
     @property
     def picture_size(self) -> tuple[int, int]:
         """H.264 that every player shows has even sides."""
+        if self.drawing:
+            return self.drawing.width, self.drawing.height
         return self.width + self.width % 2, self.height + self.height % 2
 
     def __str__(self) -> str:
         return f"{self.width}×{self.height}" + (f" in {self.depth} bits" if self.depth else "")
 
 
-def layout_of(frame: Frame, keep_counts: bool) -> Layout:
+def layout_of(frame: Frame, keep_counts: bool, options: RecordOptions) -> Layout:
     image, raw = frame.image, frame.raw if keep_counts else None
     if image is None or image.dtype != np.uint8 or image.ndim != 2:
         raise UsageError("a frame needs its enhanced 8-bit picture to be recorded")
     if raw is not None and raw.shape != image.shape:
         raise StreamerError("the counts and the picture differ in size; record with --no-raw")
-    return Layout(image.shape[1], image.shape[0], None if raw is None else 8 * raw.itemsize)
+    (height, width), overlay = image.shape, Overlay(options.overlay)
+    drawing = overlay.geometry(width, height) if overlay else None
+    return Layout(width, height, None if raw is None else 8 * raw.itemsize, drawing)
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,6 +97,7 @@ class Encoder:
     def __init__(self, layout: Layout, first: Frame, options: RecordOptions, noted: bool) -> None:
         self._noted = noted
         self._tables = _ycbcr_tables(options.palette)
+        self._overlay, self._palette = Overlay(options.overlay), options.palette
         self._last_key = -np.inf
         self._encoded = 0
         self._picture = open_picture_codec(layout.picture_size)
@@ -107,14 +117,13 @@ class Encoder:
         self.tracks = Tracks(layout, self._picture.extradata or b"", setup, tags, codec)
 
     def encode(self, frame: Frame, place: Place, key: bool = False) -> Sample:
-        assert frame.image is not None
         key = key or place.seconds - self._last_key >= KEY_INTERVAL_SECONDS
         if key:
             self._last_key = place.seconds
         if self._counts is None:
-            picture, counts, bound = self._encode_picture(frame.image, key), None, None
+            picture, counts, bound = self._encode_picture(frame, key), None, None
         else:
-            pending = self._beside.submit(self._encode_picture, frame.image, key)
+            pending = self._beside.submit(self._encode_picture, frame, key)
             raw, bound = self._rounder.round(frame)
             counts, picture = self._encode_counts(self._counts, raw), pending.result()
         self._encoded += 1
@@ -126,20 +135,16 @@ class Encoder:
     def close(self) -> None:
         self._beside.shutdown()
 
-    def _encode_picture(self, image: Image, key: bool) -> bytes:
-        width, height = self.tracks.layout.picture_size
-        if image.shape != (height, width):
-            image = np.pad(image, [(0, side % 2) for side in image.shape], mode="edge")
-        picture = av.VideoFrame(width, height, "yuv420p")
-        for plane, table in zip(picture.planes, self._tables, strict=True):
+    def _encode_picture(self, frame: Frame, key: bool) -> bytes:
+        assert frame.image is not None
+        picture = av.VideoFrame(*self.tracks.layout.picture_size, "yuv420p")
+        if self._overlay:
+            planes = _planes_of_rgb(self._overlay.draw(frame, self._palette))
+        else:
+            planes = _planes_of_grey(frame.image, self._tables)
+        for plane, values in zip(picture.planes, planes, strict=True):
             rows = np.frombuffer(memoryview(plane), np.uint8).reshape(plane.height, -1)
-            if table.min() == table.max():
-                rows[:] = table[0]
-            else:
-                values, size = cv2.LUT(image, table), (plane.width, plane.height)
-                if size != (width, height):
-                    values = cv2.resize(values, size, interpolation=cv2.INTER_AREA)
-                rows[:, : plane.width] = values
+            rows[:, : plane.width] = values
         picture.pict_type = PictureType.I if key else PictureType.NONE
         return self._packet(self._picture, picture)
 
@@ -161,7 +166,9 @@ def _tags(
         caveats[notes.TOLERANCE_TAG] = str(bound)
     if layout.depth and options.counts_interval:
         caveats[notes.RAW_EVERY_TAG] = f"{options.counts_interval:.9g}"
-    suits_version_1 = not layout.depth or (options.compact and not caveats)
+    if layout.drawing:
+        caveats[notes.PICTURE_TAG] = ",".join(map(str, layout.drawing.picture))
+    suits_version_1 = (not layout.depth or options.compact) and not caveats
     return {
         notes.FORMAT_TAG: "1" if suits_version_1 else str(notes.FORMAT_VERSION),
         notes.STREAM_TAG: stream[:100],
@@ -172,6 +179,25 @@ def _tags(
     }
 
 
+def _planes_of_grey(image: Image, tables: NDArray[np.uint8]) -> Iterator[Image]:
+    if any(side % 2 for side in image.shape):
+        image = np.pad(image, [(0, side % 2) for side in image.shape], mode="edge")
+    yield cv2.LUT(image, tables[0])
+    for table in tables[1:]:
+        yield table[0] if table.min() == table.max() else _halved(cv2.LUT(image, table))
+
+
+def _planes_of_rgb(pixels: Image) -> Iterator[Image]:
+    matrix = np.hstack([_TO_YCBCR / 255, _YCBCR_OF_BLACK])
+    luma, *colours = cv2.split(cv2.transform(pixels, matrix))
+    yield luma
+    yield from map(_halved, colours)
+
+
+def _halved(plane: Image) -> Image:
+    return cv2.resize(plane, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+
+
 def _ycbcr_tables(name: str) -> NDArray[np.uint8]:
-    values = _TO_YCBCR @ (palette(name).T / 255) + [[16], [128], [128]]
+    values = _TO_YCBCR @ (palette(name).T / 255) + _YCBCR_OF_BLACK
     return np.ascontiguousarray(values.round(), np.uint8)

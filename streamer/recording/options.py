@@ -6,6 +6,7 @@ from typing import NamedTuple
 import msgspec
 
 from streamer.errors import UsageError
+from streamer.overlay import Overlay
 
 MAX_SECONDS = 10 * 366 * 86400
 MAX_MARGIN_SECONDS = 3600
@@ -41,6 +42,7 @@ class RecordOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
     tolerance: str | None = None
     raw_every: str | float | None = None
     palette: str = "white-hot"
+    overlay: list[str] = []
     segment: str | float | None = None
     budget: str | int | None = None
     on_alarm: bool = False
@@ -53,6 +55,7 @@ class RecordOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
         return None if self.raw_every is None or self.on_alarm else parse_duration(self.raw_every)
 
     def __post_init__(self) -> None:
+        Overlay(self.overlay)
         parse_tolerance(self.tolerance)
         if self.raw_every is not None:
             parse_duration(self.raw_every)

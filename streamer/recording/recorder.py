@@ -199,7 +199,7 @@ class Recorder:
             log.info("recording to %s", file.path)
 
     def _encoder_for(self, frame: Frame) -> Encoder:
-        layout = layout_of(frame, self._options.raw and self._noted)
+        layout = layout_of(frame, self._options.raw and self._noted, self._options)
         if self._encoder and self._encoder.tracks.layout != layout:
             log.info("%s: the frames are now %s", self.path.name, layout)
             self._drop_encoder()

@@ -151,6 +151,11 @@ class StoredRecording:
         if problem := size_problem(*self.size):
             raise self.unreadable(problem)
         self.picture = videos[0]
+        # Where an overlay has put the picture within its track: left, top, width and height.
+        place = tags.get(notes.PICTURE_TAG, "0,0,{},{}".format(*self.size))
+        if not re.fullmatch(r"(\d{1,9},){2}[1-9]\d{0,8},[1-9]\d{0,8}", place, re.ASCII):
+            raise self.unreadable(_DAMAGED_HEADER)
+        self.picture_place = tuple(map(int, place.split(",")))
         self.counts = next((v for v in videos[1:2] if v.codec in ("ffv1", "ffvhuff")), None)
         if self.counts and (
             self.counts.size != self.size

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from streamer.errors import StreamerError
 from streamer.frame import Frame
+from streamer.overlay import Overlay
 from streamer.recording.budget import Budget
 from streamer.recording.names import stamped_paths, stream_path
 from streamer.recording.options import RecordOptions, parse_size
@@ -40,7 +41,8 @@ class StreamRecorders:
         self._overwrite = overwrite
         self._frames = frames or math.inf
         self.seconds = seconds or math.inf
-        self.keeps_counts = options.raw and container_for(self.path).noted
+        keeps_counts = options.raw and container_for(self.path).noted
+        self.needs_counts = keeps_counts or bool(Overlay(options.overlay))  # for its scale
         if budget is None and options.budget is not None:
             budget = Budget(self.path, parse_size(options.budget))
         self._budget = budget

@@ -27,7 +27,7 @@ class VideoWriter:
         self._open: tuple[Encoder, OutputFile] | None = None
 
     def write(self, frame: Frame) -> None:
-        layout = layout_of(frame, self._options.raw and self._noted)
+        layout = layout_of(frame, self._options.raw and self._noted, self._options)
         if self._open is None:
             encoder = Encoder(layout, frame, self._options, self._noted)
             try:

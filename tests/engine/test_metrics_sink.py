@@ -51,6 +51,16 @@ def test_rows_appear_as_it_goes_with_a_late_position_and_a_second_run_adds_to_th
     assert len(rows(path)) == 1 and [*tmp_path.iterdir()] == [path]
 
 
+def test_a_rate_of_rise_has_its_column_before_it_has_a_value(tmp_path):
+    path = tmp_path / "m.csv"
+    with logging_to(path, regions={"all": {"rise": 5, "rise_window": 0.2}}) as pipeline:
+        pipeline.push(RAW)
+        wait_until(lambda: path.exists() and rows(path))
+        for _ in range(12):
+            pipeline.push(RAW)
+    assert float(rows(path)[12]["all.rise"]) == 0
+
+
 def test_new_columns_go_on_in_a_new_file_and_a_moved_file_is_begun_again(tmp_path):
     path = tmp_path / "m.csv"
     file = MetricsLog(path, [], overwrite=False)

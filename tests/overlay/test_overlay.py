@@ -95,7 +95,9 @@ def test_a_colour_of_several_temperatures_gets_their_span_or_none():
     frame.image = np.random.default_rng(0).choice(np.uint8([64, 191]), frame.raw.shape)
     legend = legend_of(frame)
     assert legend.ticks[64] == legend.ticks[191] == "20 to 30 °C" and "9 in 10" in legend.note
-    assert 128 not in legend.ticks
+    assert legend.ticks.keys() == {64, 191}
+    frame.image[-1, -20:] = 255
+    assert legend_of(frame).ticks[255] == "28 to 90 °C"
     frame.raw = None
     assert legend_of(frame).ticks == {0: "Low", 255: "High"}
 
@@ -114,6 +116,8 @@ def test_time_and_position_are_stated_as_far_as_they_are_known():
     assert captions.position_text(frame) == (
         "33.500000° S, 151.250000° E · height 40 m · heading 90°"
     )
+    frame.meta["captured_ns"] = 10**18  # footage that is played at another rate
+    assert captions.time_text(frame) == "2001-09-09 01:46:40.000 UTC"
     bare = Frame(meta={"media_time": 3659.9996})
     assert captions.time_text(bare) == "No capture time · 1:01:00.000"
     assert captions.position_text(bare) == ""
@@ -125,6 +129,24 @@ def test_the_cross_is_on_the_hot_pixel():
     drawn = overlay.draw(frame, "white-hot")[100:146, 300:336]
     ys, xs = np.nonzero(drawn[..., 0] > 200)
     assert (xs.mean() + 300, ys.mean() + 100) == pytest.approx((80.5 * 4, 30.5 * 4), abs=1)
+
+
+def test_a_region_shows_what_it_is_watched_by_in_its_own_unit(texts):
+    regions = {
+        "frost": {"y": 60, "width": 40, "height": 20, "above": 80, "below": 25},
+        "wall": {"x": 80, "y": 90, "width": 1, "height": 9, "watch": "mean"},
+    }
+    found = texts(processed(scene(), regions=regions), "regions")
+    assert found == [" · min 20.0 °C · ALARM", " · mean 25.0 °C"]
+    plain = processed(scene(), calibrated=False, regions={"all": {"above": 8000}})
+    assert texts(plain, "regions") == [" · max 9000 counts · ALARM"]
+
+
+def test_a_polygon_is_drawn_along_its_sides_and_not_as_its_box():
+    frame = processed(scene(), regions={"p": {"polygon": [[20, 20], [100, 100], [20, 100]]}})
+    frame.image[:] = 0
+    drawn = Overlay(["regions"]).draw(frame, "white-hot")[..., 0]
+    assert drawn[242, 242] > 200 and drawn[242, 82] > 200 and not drawn[200:300, 390:410].any()
 
 
 def test_a_crowd_keeps_the_label_of_its_alarm_and_owns_up_to_the_rest(texts):

@@ -73,7 +73,8 @@ def _late_columns(settings: StreamSettings) -> list[str]:
     """Those that the first frame may lack."""
     measure = settings.picture.measure
     further = [*check_names(",".join(measure)), "measured_index"] if measure else []
-    return [*further, "time_ns", "time", *readout.POSITION]
+    rises = [f"{name}.rise" for name, region in settings.picture.regions.items() if region.rise]
+    return [*further, *rises, "time_ns", "time", *readout.POSITION]
 
 
 class _RowWriter:

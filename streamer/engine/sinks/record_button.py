@@ -87,7 +87,7 @@ class _Session:
         files.begin([stream])
         self._recorder = files.recorders[stream]
         subscriber = publisher.subscribe_locally(
-            mode="all", raw=files.keeps_counts, timeout=None, stream=stream, stop_is_end=True
+            mode="all", raw=files.needs_counts, timeout=None, stream=stream, stop_is_end=True
         )
         self.follower = Follower(subscriber, files)
 

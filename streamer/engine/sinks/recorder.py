@@ -47,7 +47,7 @@ class RecorderSink(Sink):
     def open(self, publisher: Publisher) -> None:
         for name, files in self._files.items():
             subscriber = publisher.subscribe_locally(
-                mode="all", raw=files.keeps_counts, timeout=None, stream=name, stop_is_end=True
+                mode="all", raw=files.needs_counts, timeout=None, stream=name, stop_is_end=True
             )
             self._followers.append(Follower(subscriber, files))
 
