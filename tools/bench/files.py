@@ -89,7 +89,7 @@ def _seeks(folder: Path, frames: list[Image], seconds: int) -> Iterator[list[obj
 
 def _write(path: Path, second: list[Frame], options: RecordOptions, numbers: range) -> OutputFile:
     noted = container_for(path).noted
-    encoder = Encoder(layout_of(second[0], noted), second[0], options, noted=False)
+    encoder = Encoder(layout_of(second[0], noted, options), second[0], options, noted=False)
     samples = [encoder.encode(frame, Place(n, n / 30)) for n, frame in enumerate(second)]
     encoder.close()
     file, thinner = OutputFile(path, encoder.tracks), Thinner(options)
