@@ -31,6 +31,10 @@ class VideoSeeker:
         self._stream = stream
         # AVI has no presentation times, and FFmpeg's guesses come out of order.
         self._by_dts = container.format.name == "avi"
+        # Only in these streams is a packet's duration worked out from the picture in it.
+        rate, base = stream.guessed_rate, stream.time_base
+        is_parsed = container.format.name in ("mpegts", "mpeg")
+        self._field_ticks = float(0.5 / (rate * base)) if is_parsed and rate and base else None
 
     def stamp(self, item: av.Packet | av.VideoFrame) -> float | None:
         ticks = item.dts if self._by_dts else item.pts
@@ -84,7 +88,23 @@ class VideoSeeker:
         return (packet for packet in self._container.demux() if packet.size)
 
     def _shown(self, group: list[av.Packet]) -> list[av.Packet]:
-        return [p for p in group if p.stream_index == self._stream.index and not p.is_discard]
+        """One packet for each frame. Interlaced H.264 may have a packet for each field."""
+        shown: list[av.Packet] = []
+        first_field = None
+        for packet in group:
+            if packet.stream_index != self._stream.index or packet.is_discard:
+                continue
+            if first_field and self._is_second_field(packet, first_field):
+                first_field = None
+            else:
+                shown.append(first_field := packet)
+        return shown
+
+    def _is_second_field(self, packet: av.Packet, first: av.Packet) -> bool:
+        if not self._field_ticks or packet.pts is None or first.pts is None:
+            return False
+        lengths = packet.duration or 0, packet.pts - first.pts
+        return all(abs(ticks / self._field_ticks - 1) < 0.05 for ticks in lengths)
 
     def _pass(self, group: list[av.Packet], seconds: float, following: av.Packet | None) -> bool:
         """Pass over a group of packets, unless the following key frame is past that time."""
