@@ -110,9 +110,9 @@ class RecordingSource(Footage):
         if file.tolerance:
             details["tolerance"] = file.tolerance
         if file.raw_every:
-            details |= {"raw_every": file.raw_every, "pictures": count}
+            details["raw_every"] = f"{file.raw_every:g}s"
             if self._gives_counts:  # alarms add to them, so their number is not known
-                count, interval = None, max(interval, file.raw_every)
+                count = None
         return SourceInfo(
             kind="recording",
             fps=round(1 / interval, 5) if interval else None,

@@ -68,7 +68,7 @@ def test_version_2_stays_readable():
     """One file is FFVHuff, thinned, with an alarm in frame 7. The other is rounded."""
     ramp = np.arange(17 * 19, dtype=np.uint16).reshape(17, 19) * 200
     source = RecordingSource(GOLDEN.with_name("version-2.mkv"))
-    assert source.info.details["format_version"] == 2 and source.info.details["raw_every"] == 0.5
+    assert source.info.details["format_version"] == 2 and source.info.details["raw_every"] == "0.5s"
     frames = list(source)
     assert [frame.index for frame in frames] == [0, 5, 6, 7, 8, 10]
     assert all(np.array_equal(frame.raw, ramp + frame.index) for frame in frames)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import logging
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -37,6 +38,7 @@ def main() -> None:
     parser = argument_parser(__doc__)
     parser.add_argument("--minutes", type=float, default=10, help="of the recording to seek in")
     arguments = parser.parse_args()
+    logging.disable(logging.WARNING)  # of thinned counts, at each opening
     frames = [as_uint16(frame) for frame in load_frames(arguments.data)]
     cv2.setNumThreads(0)
     rows: list[tuple[str, float, object]] = []

@@ -162,6 +162,8 @@ class FileSource(ReaderHost):
             info.frame_count = sum(filter(None, counts))
         else:
             info.frame_count = len(self.paths) if set(counts) == {1} else None
+        if rounded := {each.details["tolerance"] for each in found if "tolerance" in each.details}:
+            info.details["tolerance"] = ", ".join(sorted(rounded))
         if self.options.is_cut:
             info.frame_count = None
         if len(self.paths) > 1:

@@ -53,3 +53,11 @@ def test_klv_gives_positions(real_data):
     result = read(real_data / "klv-ts" / "SYNTHETIC_h264_klv.ts")
     assert len(result.frames) == 30
     assert result.frames[-1].meta["position"]["latitude"] == pytest.approx(60.1765, abs=1e-3)
+
+
+def test_seeking_in_interlaced_video_keeps_the_index_and_the_position(real_data):
+    path = real_data / "klv-ts" / "aphill_short.ts"
+    expected = read(path).frames[40]
+    (found,) = read(path, start=expected.meta["media_time"], duration=0.01).frames
+    assert (found.index, found.meta) == (40, expected.meta) and "position" in found.meta
+    np.testing.assert_array_equal(found.raw, expected.raw)
