@@ -103,11 +103,12 @@ class Ledger:
         is_repeat = event.index == self._told.get(region)
         self._told[region] = event.index
         self._disputed.pop(region, None)
-        earlier = self.raised.get(subject) or self.raised.get((region, ""))
+        made_out = [a for key, a in self.raised.items() if key[0] == region and "missed" in a.details]
         if event.event == "alarm":
-            if not (is_repeat and earlier and earlier.details.get("missed")):
+            if not (is_repeat and made_out):
                 yield from self._raise(notice)
             return
+        earlier = self.raised.get(subject) or next(iter(made_out), None)  # its condition is a guess
         if earlier is None:
             unknown = {"region": region, "condition": condition, "missed": True}
             earlier = self._notice("alarm", event.run, event.index, event.time_ns, unknown)
