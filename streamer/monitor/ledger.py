@@ -9,12 +9,13 @@ import math
 import time
 from collections import deque
 from collections.abc import Collection, Iterable, Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 from streamer import meta
 from streamer.frame import Frame
 from streamer.monitor.notice import Notice, notice_id
 from streamer.readout import MAX_REGIONS, number, text
+from streamer.regions import Limit, Region, Unit, regions_of, watched_metric
 from streamer.wire.messages import Event, Status
 
 EVENT_PATIENCE = 1.0  # seconds that an event waits for the frames before it
@@ -22,6 +23,9 @@ STATUS_PATIENCE = 2.0  # and that a status must disagree before it is believed w
 SETTLING_SECONDS = 2.0  # of a new run's frames, beyond a region's delay, to raise an alarm again
 
 _ALARM_EVENTS = ("alarm", "alarm_cleared")
+# A region and a condition. That is empty where it is not known: statuses do not say, and nor do the
+# first release's frames.
+_Subject: TypeAlias = tuple[str, str]
 
 
 class Ledger:
@@ -31,15 +35,13 @@ class Ledger:
     """
 
     def __init__(self, stream: str, known: Iterable[Notice] = ()) -> None:
-        # By region and condition. The condition is empty where it could not be made out.
         self.raised = {_subject(alarm): alarm for alarm in known}
         self._stream = stream
         self._run = ""
         self._index = -1  # of the last frame
         self._told: dict[str, int] = {}  # for each region, the index up to which all is told
         self._waiting: deque[tuple[Event, float]] = deque()
-        self._disputed: dict[str, float] = {}
-        self._regions: dict[str, Any] = {}
+        self._disputed: dict[_Subject, float] = {}
 
     def hear_event(self, event: Event, now: float) -> None:
         """It is told at its frame, so that an earlier one that was missed keeps its place."""
@@ -55,25 +57,26 @@ class Ledger:
             notices += self._tell(self._waiting.popleft()[0])
         self._enter(run)
         self._index = frame.index
-        shown = (meta.ALARMS.get(frame) or [])[:MAX_REGIONS]
-        if shown or self.raised:
-            for region in self._differences(shown, meta.STREAM_TIME.get(frame) or 0):
-                if frame.index > self._told.get(region, -1):
-                    notices += self._make_out(region, region in shown, frame)
+        names = (meta.ALARMS.get(frame) or [])[:MAX_REGIONS]
+        if names or self.raised:
+            conditions = meta.ALARM_CONDITIONS.get(frame) or {}
+            shown = {(name, each) for name in names for each in conditions.get(name, [""])[:8]}
+            for subject in self._differences(shown, run, frame):
+                if frame.index >= self._told.get(subject[0], -1):
+                    notices += self._make_out(subject, subject in shown, frame)
             self._follow_peaks(frame)
         return notices
 
     def hear_status(self, status: Status, now: float) -> list[Notice]:
-        shown = status.alarms[:MAX_REGIONS]
-        # Only frames can tell that an earlier run's alarm is over.
-        regions = self._differences(shown, 0, status.run)
-        self._disputed = {region: self._disputed.get(region, now) for region in regions}
+        shown = {(name, "") for name in status.alarms[:MAX_REGIONS]}
+        subjects = self._differences(shown, status.run, None)
+        self._disputed = {subject: self._disputed.get(subject, now) for subject in subjects}
         notices: list[Notice] = []
-        for region in regions:
-            if now - self._disputed[region] >= STATUS_PATIENCE and not self._waiting:
+        for subject, since in self._disputed.items():
+            if now - since >= STATUS_PATIENCE and not self._waiting:
                 self._enter(status.run)
                 stand_in = Frame(index=status.last_index, time_ns=time.time_ns())
-                notices += self._make_out(region, region in shown, stand_in)
+                notices += self._make_out(subject, subject in shown, stand_in)
         return notices
 
     def release(self, now: float) -> list[Notice]:
@@ -100,62 +103,40 @@ class Ledger:
         region, condition = subject = _subject(notice)
         if event.index < self._told.get(region, -1):
             return  # it was overtaken by a status
-        is_repeat = event.index == self._told.get(region)
         self._told[region] = event.index
-        self._disputed.pop(region, None)
-        made_out = [a for key, a in self.raised.items() if key[0] == region and "missed" in a.details]
+        self._disputed = {key: at for key, at in self._disputed.items() if key[0] != region}
         if event.event == "alarm":
-            if not (is_repeat and made_out):
+            if (region, "") not in self.raised or self.raised[region, ""].run != event.run:
                 yield from self._raise(notice)
             return
-        earlier = self.raised.get(subject) or next(iter(made_out), None)  # its condition is a guess
+        earlier = self.raised.get(subject) or self.raised.get((region, ""))
         if earlier is None:
             unknown = {"region": region, "condition": condition, "missed": True}
             earlier = self._notice("alarm", event.run, event.index, event.time_ns, unknown)
             yield from self._raise(earlier)
         yield self._clear(earlier, notice)
 
-    def _differences(self, shown: Collection[str], seconds: float, run: str = "") -> list[str]:
-        """The regions of which we know otherwise than `shown` says, `seconds` into the run."""
-        run = run or self._run
-        current = {key[0] for key, alarm in self.raised.items() if alarm.run == run}
+    def _differences(
+        self, shown: Collection[_Subject], run: str, frame: Frame | None
+    ) -> list[_Subject]:
+        """The alarms of which we know otherwise than `shown` says."""
+        current = {subject for subject, alarm in self.raised.items() if alarm.run == run}
         over = [
-            region
-            for region, _ in self.raised
-            if region not in shown
-            and (
-                region in current or seconds > self._setting(region, "delay", 0) + SETTLING_SECONDS
-            )
+            subject
+            for subject in _not_among(self.raised, shown)
+            if subject in current or (frame and _has_settled(frame, subject[0]))
         ]
-        return list(dict.fromkeys([*over, *(name for name in shown if name not in current)]))
+        return over + _not_among(sorted(shown), current)
 
-    def _make_out(self, region: str, is_raised: bool, frame: Frame) -> Iterator[Notice]:
-        self._told[region] = frame.index
-        where = self._run, frame.index, frame.time_ns
+    def _make_out(self, subject: _Subject, is_raised: bool, frame: Frame) -> Iterator[Notice]:
+        name, condition = subject
+        self._told[name] = frame.index
+        details = {"region": name, "condition": condition, **_figures(subject, frame)}
+        where = self._run, frame.index, frame.time_ns, details | {"missed": True}
         if is_raised:
-            details = {"region": region, **self._likely_cause(region, frame), "missed": True}
-            yield from self._raise(self._notice("alarm", *where, details))
-            return
-        for alarm in [alarm for key, alarm in self.raised.items() if key[0] == region]:
-            details = {"region": region, "condition": alarm.detail("condition"), "missed": True}
-            yield self._clear(alarm, self._notice("alarm_cleared", *where, details))
-
-    def _likely_cause(self, region: str, frame: Frame) -> dict[str, Any]:
-        """The details of the limit that the frame is past; or else only how warm the region is."""
-        settings = self._regions.get(region, {})
-        for condition, usual, sign in (("above", "max", 1), ("below", "min", -1)):
-            statistic = text(settings.get("watch")) or usual
-            limit, figures = self._setting(region, condition, math.nan), {}
-            if (value := _measured(frame, region, statistic)) is not None:
-                figures = _figures(frame, value=value, limit=limit)
-                if sign * (value - limit) > -self._setting(region, "hysteresis", 0):
-                    return {"condition": condition, "statistic": statistic, **figures}
-        value = _measured(frame, region, "max")
-        return {} if value is None else {"statistic": "max", **_figures(frame, value=value)}
-
-    def _setting(self, region: str, key: str, otherwise: float) -> float:
-        value = number(self._regions.get(region, {}).get(key))
-        return otherwise if value is None else value
+            yield from self._raise(self._notice("alarm", *where))
+        else:
+            yield self._clear(self.raised[subject], self._notice("alarm_cleared", *where))
 
     def _raise(self, alarm: Notice) -> Iterator[Notice]:
         region, _ = subject = _subject(alarm)
@@ -171,17 +152,18 @@ class Ledger:
 
     def _clear(self, alarm: Notice, cleared: Notice) -> Notice:
         self.raised.pop(_subject(alarm), None)
-        details = ({"unit": alarm.unit} if cleared.value is None else {}) | cleared.details
+        details = {"unit": alarm.unit} | cleared.details  # of the peak
         return dataclasses.replace(cleared, details=details, peak=alarm.peak, ends=alarm.id)
 
     def _follow_peaks(self, frame: Frame) -> None:
-        for (region, condition), alarm in self.raised.items():
-            is_plain = condition in ("above", "below", "") and not meta.SHUTTER.get(frame)
-            if is_plain and frame.index >= self._told.get(region, -1) and alarm.run == self._run:
-                value = _measured(frame, region, alarm.detail("statistic") or "max")
+        for (name, condition), alarm in () if meta.SHUTTER.get(frame) else self.raised.items():
+            if frame.index >= alarm.index and alarm.run == self._run:
+                limit = Limit(condition or "above", alarm.detail("statistic") or "max", 0)
+                unit: Unit = "counts" if alarm.unit.startswith("counts") else "C"
+                value = number(frame.metrics.get(watched_metric(name, limit, unit)))
                 sign = -1 if condition == "below" else 1
                 if value is not None and (alarm.peak is None or sign * (value - alarm.peak) > 0):
-                    self.raised[region, condition] = dataclasses.replace(alarm, peak=value)
+                    self.raised[name, condition] = dataclasses.replace(alarm, peak=value)
 
     def _notice(
         self, event: str, run: str, index: int, time_ns: int, details: dict[str, Any]
@@ -198,16 +180,34 @@ class Ledger:
         )
 
 
-def _subject(alarm: Notice) -> tuple[str, str]:
+def _subject(alarm: Notice) -> _Subject:
     return text(alarm.details.get("region")), alarm.detail("condition")
 
 
-def _measured(frame: Frame, region: str, statistic: str) -> float | None:
-    name = f"{region}.{statistic}"
-    return number(frame.metrics.get(f"{name}_c", frame.metrics.get(name)))
+def _not_among(subjects: Iterable[_Subject], others: Collection[_Subject]) -> list[_Subject]:
+    """An unknown condition is like any other of its region."""
+    alike = {*others, *((name, "") for name, _ in others)}
+    return [each for each in subjects if each not in alike and (each[0], "") not in others]
 
 
-def _figures(frame: Frame, **values: float) -> dict[str, Any]:
-    if frame.calibration is None:
-        return {**values, "unit": "counts"}
-    return {**values, **{f"{key}_c": value for key, value in values.items()}, "unit": "°C"}
+def _has_settled(frame: Frame, name: str) -> bool:
+    """Whether a new run has had the time to raise that region's alarm again."""
+    region = regions_of(frame).get(name, Region())
+    needed = SETTLING_SECONDS + region.delay + (region.rise_window if region.rise else 0)
+    return (meta.STREAM_TIME.get(frame) or 0) > needed
+
+
+def _figures(subject: _Subject, frame: Frame) -> dict[str, Any]:
+    """What the event would have said, as far as the frame tells."""
+    name, condition = subject
+    region = regions_of(frame).get(name, Region())
+    unknown = Limit("above", "max", math.nan)
+    limit = next((each for each in region.limits() if each.condition == condition), unknown)
+    value = number(frame.metrics.get(watched_metric(name, limit, region.unit)))
+    if value is None:
+        return {}
+    figures = {"value": value, "limit": number(limit.value)}
+    if region.unit != "counts" and limit.condition in ("above", "below"):
+        figures |= {f"{key}_c": figure for key, figure in figures.items()}
+    unit = (region.unit or "C") + "/min" * (limit.condition == "rise")
+    return {"statistic": limit.statistic, **figures, "unit": unit}

@@ -27,7 +27,6 @@ _HEADLINES = {
     "publisher_back": "Publisher back",
     "test": "Test message",
 }
-_UNITS = {"C": "°C", "C/min": "°C/min", "C/s": "°C/s"}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -56,8 +55,8 @@ class Notice:
 
     @property
     def unit(self) -> str:
-        unit = self.detail("unit") or "C" * ("value_c" in self.details)
-        return _UNITS.get(unit, unit)
+        """As on the wire. The first release names none, and means °C."""
+        return self.detail("unit") or "C" * (self.event in ("alarm", "alarm_cleared"))
 
     def detail(self, key: str) -> str:
         """A detail that should be text, on one line."""
@@ -85,16 +84,17 @@ class Notice:
     @property
     def explanation(self) -> str:
         """The figures or the cause, on one line."""
-        parts = [self.detail("reason")]
+        parts, unit = [self.detail("reason")], self.unit.replace("C", "°C")
+        if parts[0] and self.event in ("source_back", "sink_recovered"):
+            parts[0] = f"the trouble was: {parts[0]}"
         if self.value is not None:
-            watched = self.detail("statistic")
-            if (condition := self.detail("condition")) not in ("above", "below"):
-                watched = f"{condition} of {watched}" if condition and watched else watched
-            parts.append(f"{watched} {self.value:.1f} {self.unit}".strip())
+            is_level = self.detail("condition") not in ("rise", "difference")
+            watched = self.detail("statistic" if is_level else "condition")
+            parts.append(f"{watched} {self.value:.1f} {unit}".strip())
         if self.limit is not None:
-            parts.append(f"limit {self.limit:g} {self.unit}".strip())
+            parts.append(f"limit {round(self.limit, 2):g} {unit}".strip())
         if self.peak is not None and self.peak != self.value:
-            parts.append(f"peak {self.peak:.1f} {self.unit}".strip())
+            parts.append(f"peak {self.peak:.1f} {unit}".strip())
         if repeats := number(self.details.get("repeats")):
             parts.append(f"it came and went {repeats:.0f} more time{'s' * (repeats != 1)}")
         if self.details.get("missed"):

@@ -1,5 +1,6 @@
 """The picture that goes with an event."""
 
+import logging
 import time
 from collections import deque
 
@@ -8,11 +9,14 @@ import numpy as np
 
 from streamer import meta
 from streamer.frame import Frame
-from streamer.palettes import palette
+from streamer.overlay import Overlay
 
+log = logging.getLogger(__name__)
+
+_ELEMENTS = ("scale", "time", "position", "spots", "regions")
 _PALETTE = "iron"
 _JPEG_QUALITY = 80
-_SMALLEST_SIDE, _LARGEST_SIDE = 480, 1024
+_LARGEST_SIDE = 1280
 
 
 class Snapshots:
@@ -37,7 +41,11 @@ class Snapshots:
             time.sleep(0.005)
         later = [frame for frame in self._turning_points.copy() if 0 <= index <= frame.index]
         frame = later[0] if later else self._newest
-        return _render(frame) if frame else b""
+        try:
+            return _render(frame) if frame else b""
+        except Exception as error:  # the alarm matters more than its picture
+            log.error("an event has no snapshot: %r", error, exc_info=error)
+            return b""
 
 
 def sample_snapshot() -> bytes:
@@ -47,11 +55,8 @@ def sample_snapshot() -> bytes:
 
 
 def _render(frame: Frame) -> bytes:
-    assert frame.image is not None
-    side = max(frame.image.shape)
-    factor = min(max(side, _SMALLEST_SIDE), _LARGEST_SIDE) / side
-    height, width = (max(round(length * factor), 1) for length in frame.image.shape)
-    how = cv2.INTER_AREA if factor < 1 else cv2.INTER_LINEAR
-    grey = cv2.resize(frame.image, (width, height), interpolation=how)
-    picture = cv2.applyColorMap(grey, np.ascontiguousarray(palette(_PALETTE)[:, None, ::-1]))
-    return cv2.imencode(".jpg", picture, [cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY])[1].tobytes()
+    picture = Overlay(_ELEMENTS).draw(frame, _PALETTE)
+    if (shrink := _LARGEST_SIDE / max(picture.shape)) < 1:
+        picture = cv2.resize(picture, None, fx=shrink, fy=shrink, interpolation=cv2.INTER_AREA)
+    options = [cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY]
+    return cv2.imencode(".jpg", cv2.cvtColor(picture, cv2.COLOR_RGB2BGR), options)[1].tobytes()

@@ -28,10 +28,11 @@ def tallies_of(frame: Frame) -> Iterator[tuple[str, str, Tally]]:
     """Each region's name, unit and figures. The whole frame's name is empty."""
     if meta.SHUTTER.get(frame):  # the sensor then measures the shutter
         return
-    unit, suffix = ("counts", "") if frame.calibration is None else ("°C", "_c")
     regions = frame.meta.get(meta.REGIONS.name)
     for region in ["", *(list(regions)[:MAX_REGIONS] if isinstance(regions, dict) else ())]:
         prefix = f"{region}." if region else ""
+        is_in_degrees = f"{prefix}max_c" in frame.metrics
+        unit, suffix = ("C", "_c") if is_in_degrees else ("counts", "")
         try:
             low, mean, high = (
                 frame.metrics[f"{prefix}{s}{suffix}"] for s in ("min", "mean", "max")

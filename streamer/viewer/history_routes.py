@@ -111,6 +111,7 @@ def _describe_entry(entry: events.Entry) -> dict[str, Any]:
         "event": notice.event,
         "stream": notice.stream,
         "endpoint": notice.endpoint or notice.detail("endpoint"),
+        "is_labelled": bool(notice.endpoint),
         "time_ms": notice.time_ns // 10**6,
         **{
             key: notice.detail(key)

@@ -29,7 +29,10 @@ _STREAM_METRICS: dict[str, tuple[str, ...]] = {
     "temperature_celsius": ("Of a region; with none, of the frame.", "region", "statistic"),
     "sink_up": ("0 while a sink, such as the recorder, is failing.", "sink"),
     "sink_state": ("1 for the sink's present state.", "sink", "state", "reason"),
-    "sink_lost_frames_total": ("Frames that the sink should have kept or sent.", "sink"),
+    "sink_lost_frames_total": (
+        "Frames it should have kept or sent; a notifier's messages.",
+        "sink",
+    ),
     "alarm": ("Whether a region's alarm is raised.", "region"),
 }
 
@@ -43,7 +46,9 @@ def health(hub: Hub, verbose: bool) -> web.Response:
     lines = ["down" if not well else "ok" if whole and not failing else "degraded"]
     for channel in channels if verbose else ():
         lines.append(f"{channel.name}: {channel.state(now)}")
-        lines += [f"{channel.name}: {name}: {sink}" for name, sink in channel.sinks.items()]
+        for name, sink in channel.sinks.items():
+            lost = "messages lost" if name.endswith("notifier") else "frames lost"
+            lines.append(f"{channel.name}: {name}: {str(sink).replace('frames lost', lost)}")
     heard = {channel.subscription for channel in channels}
     lines += [f"{s.endpoint}: {LOST}" for s in hub.subscriptions if verbose and s not in heard]
     text = "".join(" ".join(line.split()) + "\n" for line in lines)

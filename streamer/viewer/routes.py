@@ -34,7 +34,11 @@ class Routes:
         self._history = history
         self._hub = hub
         self._access = access
-        self._files = {p.name: p.read_bytes() for p in _STATIC.iterdir() if p.suffix in _TYPES}
+        self._files = {
+            path.relative_to(_STATIC).as_posix(): path.read_bytes()
+            for path in _STATIC.rglob("*")
+            if path.suffix in _TYPES
+        }
 
     def table(self) -> list[web.RouteDef]:
         return [
@@ -43,7 +47,7 @@ class Routes:
             web.get("/page/link", self._link),
             web.get("/page/setup.json", self._setup),
             web.get("/page/enhancers.json", self._enhancers),
-            web.get("/page/{name}", self._static),
+            web.get("/page/{name:.+}", self._static),
             web.get("/stream.mjpg", self._mjpeg),
             web.get("/snapshot.jpg", self._snapshot),
             web.get("/snapshot.png", self._snapshot),

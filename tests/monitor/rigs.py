@@ -60,7 +60,7 @@ def pipeline(region="door", **settings):
     """Counts are tenths of a degree, and the left half alarms above 45 °C."""
     settings = {"publish": None, "live": False, "name": "gate", **settings}
     regions = {region: {"width": 16, "above": 45}}
-    return Pipeline("none", scale=0.1, offset=0, regions=regions, range="0:1000", **settings)
+    return Pipeline("none", scale=0.1, offset=0, regions=regions, range="0:100C", **settings)
 
 
 def scene(celsius):

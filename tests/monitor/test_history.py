@@ -23,7 +23,7 @@ from tests.support import wait_until
 
 GOLDEN = Path(__file__).with_name("version-1.db")
 START = 1_800_000_000  # a whole hour
-DOOR = trends.Series("", "gate", "door", "°C")
+DOOR = trends.Series("", "gate", "door", "C")
 
 
 def play(frames, heat):
@@ -89,7 +89,7 @@ def test_thinning_bounds_the_size_and_keeps_the_peak(tmp_path, monkeypatch):
     with database.reading(path) as history:
         plot = trends.for_plot(history, "gate", None, START, START + 600)
         assert trends.for_plot(history, "gate", None, seconds[-1] - 60, seconds[-1])["step"] == 1
-    assert (plot["step"], plot["series"][0]["max"]) == (86400, [99])
+    assert plot["step"] == 86400 and plot["series"][0]["max"][4:7] == [None, 99, 30]
 
 
 def test_it_survives_a_kill_and_the_next_run_settles_the_alarm_left_raised(tmp_path):

@@ -57,7 +57,7 @@ def test_with_no_frames_a_status_tells_and_late_frames_do_not_repeat_it():
     ledger, raised = Ledger("gate"), status(alarms=["door"], last_index=9)
     assert not ledger.hear_status(raised, 0)
     (alarm,) = ledger.hear_status(raised, 2)
-    assert alarm.details == {"region": "door", "missed": True}
+    assert alarm.details == {"region": "door", "condition": "", "missed": True}
     ledger.hear_event(event(5, 50), 3)
     assert not [n for i in range(12) for n in ledger.hear_frame(frame(i, 50 if i >= 5 else 20))]
     ledger.hear_event(event(12, 20), 4)

@@ -72,7 +72,7 @@ def test_events_temperatures_availability_pictures_and_discovery(broker):
                 frames.push(scene(celsius))
         wait_until(lambda: broker.last(f"{root}/availability") == b"offline")
     assert [e["event"] for e in broker.json(f"{root}/event")] == ["alarm", "alarm_cleared"]
-    assert broker.json(door)[0] == {"min": 20, "mean": 20, "max": 20, "unit": "°C", "alarm": False}
+    assert broker.json(door)[0] == {"min": 20, "mean": 20, "max": 20, "unit": "C", "alarm": False}
     for topic in (door, f"{root}/temperatures"):
         assert [state["max"] for state in broker.json(topic) if state["alarm"]] == [90]
     for topic in ("snapshot", "picture"):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from streamer.monitor.history.database import STEPS
 from streamer.monitor.tally import Tally
 
-MAX_POINTS = 1500
+MIN_POINTS, MAX_POINTS = 10, 1500
 MAX_SPAN = max(STEPS) * STEPS[max(STEPS)]  # seconds
 
 
@@ -77,8 +77,10 @@ def rows(
 def for_plot(
     database: sqlite3.Connection, stream: str, endpoint: str | None, start: float, end: float
 ) -> dict[str, Any]:
-    """Columns with a value, or None, for each step from `start`."""
+    """Columns with a value, or None, for each step. Where they are too coarse, the span grows."""
     step = choose_step(database, start, end, MAX_POINTS)
+    if (lacking := MIN_POINTS * step - (end - start)) > 0:
+        start, end = start - lacking / 2, end + lacking / 2
     first = int(start // step) * step
     count = int((end - first) // step) + 1
     found: dict[tuple[str, str], list[list[float | None]]] = {}
@@ -91,7 +93,7 @@ def for_plot(
         {"region": region, "unit": unit, "min": low, "mean": mean, "max": high}
         for (region, unit), (low, mean, high) in sorted(found.items())
     ]
-    return {"start": first, "step": step, "count": count, "series": series}
+    return {"start": first, "end": end, "step": step, "count": count, "series": series}
 
 
 def _number(database: sqlite3.Connection, series: Series) -> int:

@@ -81,7 +81,7 @@ class Device:
             value_template="{{ 'ON' if value_json.alarm else 'OFF' }}",
             **common,
         )
-        if unit == "°C":
+        if unit == "C":
             common["device_class"] = "temperature"
         for statistic, word in _STATISTICS.items():
             found |= self._component(
@@ -89,7 +89,7 @@ class Device:
                 "sensor",
                 f"{region} {word}" if region else word.capitalize(),
                 state_class="measurement",
-                unit_of_measurement=unit,
+                unit_of_measurement=unit.replace("C", "°C"),
                 suggested_display_precision=1,
                 value_template=f"{{{{ value_json.{statistic} }}}}",
                 **common,

@@ -1,11 +1,14 @@
 // Joins the link to the parts of the page.
 
-import { forgetEvents, noteEvents, showAlarms } from "./alarms.js";
+import { showAlarms } from "./alarms.js";
+import { alertOf } from "./alerts.js";
 import { Changes } from "./changes.js";
 import { setPalettes } from "./colours.js";
 import { $, setText } from "./dom.js";
 import { EnhancerForm } from "./enhancer-form.js";
+import { forgetEvents, noteEvents, showEvents } from "./events.js";
 import { Grid } from "./grid.js";
+import { history } from "./history.js";
 import { Link } from "./link.js";
 import { recordFigures, showPanel } from "./panel.js";
 import { onPreferences, preferences } from "./preferences.js";
@@ -20,18 +23,20 @@ let formsAreBehind = false; // a change is done, and no report has shown it yet
 const link = new Link({
   open(setup) {
     hasToken = setup.has_token;
+    history.isKept = setup.has_history;
     setPalettes(setup.palettes);
     showToolbar();
     forgetEvents();
   },
   report(message) {
+    const fresh = report ? message.events : []; // the first report brings the past
     if (!report) grid.forgetAsks();
     report = message;
     formsAreBehind = false;
     grid.update(report);
     noteEvents(report.events);
     for (const tile of grid.tiles) recordFigures(tile, report.delay_ms);
-    draw();
+    draw(fresh);
   },
   frame(frame) {
     const tile = grid.find(frame.id);
@@ -56,7 +61,7 @@ const change = (setting) => (value) => changes.make(grid.selected.stream.id, set
 const enhancerForm = new EnhancerForm(change("enhancer"));
 const rangeForm = new RangeForm(change("range"));
 
-function draw() {
+function draw(freshEvents = []) {
   const isUp = link.isUp && report !== null;
   const { tiles, selected } = grid;
   for (const tile of tiles) tile.showState(isUp);
@@ -67,6 +72,8 @@ function draw() {
   setText($("#summary"), tiles.length > 1 ? `${live} of ${tiles.length} streams live` : "");
   showProblems(isUp);
   showFailingSinks(tiles);
+  showEvents(tiles, isUp);
+  alertOf(tiles, freshEvents, isUp);
 
   $("#panel").hidden = !selected || !preferences.details;
   if ($("#panel").hidden || document.hidden) return;
@@ -104,5 +111,5 @@ onPreferences(() => {
   for (const tile of grid.tiles) tile.repaint();
   draw();
 });
-document.addEventListener("visibilitychange", draw);
+document.addEventListener("visibilitychange", () => draw());
 setInterval(() => link.isUp || draw(), 250);

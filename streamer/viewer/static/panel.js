@@ -4,6 +4,7 @@ import { $, element, setText, showEach, showPairs } from "./dom.js";
 import { degrees, figure, fixed, temperature, words } from "./format.js";
 import { drawHistogram, showPlots } from "./plots.js";
 import { showSinks } from "./sinks.js";
+import { chooseTrend, showTrends } from "./trends.js";
 
 const STATISTICS = ["min", "mean", "max"];
 const ACRONYMS = /^(sd|psnr|ambe|ssim|pl|eme|bdim)$/;
@@ -30,6 +31,7 @@ export function showPanel(tile, detail, hasToken) {
   setText($("#panel-size"), detail ? `${detail.width} × ${detail.height}` : "");
   $("#panel").classList.toggle("stale", tile.root.dataset.state !== "live");
   showTemperatures(detail, tile.stream.alarms);
+  showTrends(tile, detail);
   const known = POSITION.filter(([key]) => detail?.position[key] != null);
   $("#position").hidden = !known.length;
   showPairs($("#position dl"), known.map(([key, label, text]) => [label, text(detail.position[key])]));
@@ -49,13 +51,16 @@ function showUrl(selector, url) {
 }
 
 function showTemperatures(detail, alarms) {
-  $("#temperatures").hidden = !detail?.calibrated;
+  $("#temperatures").hidden = !detail?.calibrated && !detail?.regions.length;
   if (!detail) return;
+  $("#temperatures .figures").hidden = !detail.calibrated;
   for (const name of STATISTICS) setText($(`#${name}`), temperature(detail.temperatures[name]));
   $("#regions").hidden = !detail.regions.length;
   const make = () => element("tr", {}, element("th", { scope: "row" }), ...STATISTICS.map(() => element("td")));
   showEach($("#regions tbody"), detail.regions, make, (row, region) => {
-    const cells = [region.name, ...STATISTICS.map((name) => degrees(region[name]))];
+    const level = (name) => (name in region ? degrees(region[name]) : fixed(region.counts[name], 0));
+    const cells = [region.name, ...STATISTICS.map(level)];
+    row.onclick = () => chooseTrend(region.name);
     cells.forEach((text, place) => setText(row.children[place], text));
     row.classList.toggle("raised", alarms.includes(region.name));
   });

@@ -3,7 +3,7 @@
 const KEY = "thermal-streamer";
 const listeners = [];
 
-export const preferences = { palette: "iron", fahrenheit: false, marks: true, details: true };
+export const preferences = { palette: "iron", fahrenheit: false, marks: true, details: true, sound: false, notifications: false };
 
 try {
   const stored = JSON.parse(localStorage.getItem(KEY)) ?? {};

@@ -6,7 +6,8 @@ import { sentence, words } from "./format.js";
 const NAMES = new Map([["zeromq", "ZeroMQ"], ["imagezmq", "imagezmq"], ["on_frame", "Callback"]]);
 
 const title = ({ name }) => NAMES.get(name) ?? words(name);
-const loss = ({ lost }) => (lost ? `${lost} ${lost === 1 ? "frame" : "frames"} lost` : "");
+const loss = ({ name, lost }) =>
+  lost ? `${lost} ${name.endsWith("notifier") ? "message" : "frame"}${lost === 1 ? "" : "s"} lost` : "";
 
 export function showFailingSinks(tiles) {
   const lines = tiles.flatMap((tile) =>

@@ -1,0 +1,50 @@
+// How an event is put to the operator.
+
+import { degrees, duration, fixed, sentence, unit as degreeUnit, words } from "./format.js";
+import { preferences } from "./preferences.js";
+
+const HEADLINES = new Map([
+  ["alarm", ({ region }) => `Alarm: ${region}`],
+  ["alarm_cleared", ({ region }) => `Cleared: ${region}`],
+  ["source_lost", () => "Camera lost"],
+  ["source_back", () => "Camera back"],
+  ["sink_failed", ({ sink }) => `${words(sink)} failing`],
+  ["sink_recovered", ({ sink }) => `${words(sink)} recovered`],
+]);
+const clock = new Intl.DateTimeFormat(undefined, { timeStyle: "medium" });
+const calendar = new Intl.DateTimeFormat(undefined, { dateStyle: "short", timeStyle: "short" });
+
+export const isBadNews = ({ event }) => ["alarm", "source_lost", "sink_failed", "publisher_lost"].includes(event);
+export const headline = (event) => HEADLINES.get(event.event)?.(event) ?? words(event.event);
+
+export function when(ms) {
+  const date = new Date(ms);
+  return (date.toDateString() === new Date().toDateString() ? clock : calendar).format(date);
+}
+
+// A rise or a difference has no zero to shift. The first release sent no unit, and meant °C.
+export function quantity({ unit, condition }, value) {
+  const [base, per] = (unit || "C").split("/");
+  const suffix = per ? `/${per}` : "";
+  if (base !== "C") return `${fixed(value, 0)} ${base}${suffix}`;
+  const isStep = per || condition === "difference";
+  return `${isStep ? fixed(value * (preferences.fahrenheit ? 1.8 : 1), 1) : degrees(value)} ${degreeUnit()}${suffix}`;
+}
+
+export function figures(event) {
+  const [value, limit] = [event.value ?? event.value_c, event.limit ?? event.limit_c];
+  const what = ["rise", "difference"].includes(event.condition) ? event.condition : event.statistic;
+  const parts = [value != null && `${what} ${quantity(event, value)}`, limit != null && `limit ${quantity(event, limit)}`];
+  return parts.filter(Boolean).join(", ");
+}
+
+export function lasted({ seconds, raised }) {
+  if (raised) return "not cleared";
+  return seconds == null ? "" : seconds < 10 ? `${fixed(seconds, 1)} s` : duration(seconds);
+}
+
+export function explanation(event) {
+  const peak = event.event === "alarm" && event.peak != null && `peak ${quantity(event, event.peak)}`;
+  const parts = peak ? [peak, lasted(event)] : [figures(event), sentence(event.reason ?? "")];
+  return parts.filter(Boolean).join(" · ");
+}
