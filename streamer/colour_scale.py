@@ -37,7 +37,9 @@ def measured_scale(frame: Frame) -> list[list[float | None] | None] | None:
         spans.append(span if span and None not in span else None)
     # A small hot object is too few of its colour's pixels to show, and is what matters most.
     found = readout.spots(frame)
-    for end, name, side in ((0, "cold", 0), (-1, "hot", 1)):
+    known = [span[0] or 0.0 for span in spans if span]
+    places = (-1, 0) if known and known[0] > known[-1] else (0, -1)  # an enhancer may invert
+    for side, (end, name) in enumerate(zip(places, ("cold", "hot"), strict=True)):
         if name in found:
             extreme, wider = found[name]["celsius"], (min, max)[side]
             span = spans[end] or [extreme, extreme]

@@ -19,6 +19,7 @@ MAX_PROFILE_VALUES = 1280
 POSITION = ("latitude", "longitude", "altitude", "relative_altitude", "heading")
 
 
+_OF_REGIONS = tuple(f".{what}" for what in (*STATISTICS, "area", "rise", "difference"))
 _PLACES = ("hot_x", "hot_y", "cold_x", "cold_y", "measured_index")
 
 Ends: TypeAlias = tuple[tuple[int, int], tuple[int, int]]
@@ -137,7 +138,7 @@ def quality(frame: Frame) -> dict[str, float]:
         name
         for name in frame.metrics
         if not (name.endswith(("_c", "_ms")) or name.startswith("dropped") or name in _PLACES)
-        and "." not in name  # a region's
+        and not name.endswith(_OF_REGIONS)
     ]
     return _numbers({text(name, 100): frame.metrics[name] for name in names[:MAX_METRICS]})
 

@@ -12,6 +12,7 @@ from streamer.frame import MAX_SIDE, Frame
 MAX_REGIONS = 200
 MAX_CORNERS = 100
 STATISTICS = ("min", "mean", "max")
+CONDITIONS = ("above", "below", "rise", "difference")
 SHAPE_KEYS = ("x", "y", "width", "height", "polygon")
 
 Unit: TypeAlias = Literal["C", "counts"]  # an 8-bit source's counts are its grey levels
@@ -55,7 +56,7 @@ class Region(msgspec.Struct, frozen=True, kw_only=True):
     def limits(self) -> list[Limit]:
         return [
             Limit(condition, self.watch or ("min" if condition == "below" else "max"), value)
-            for condition in ("above", "below", "rise", "difference")
+            for condition in CONDITIONS
             if (value := getattr(self, condition)) is not None
         ]
 

@@ -125,4 +125,5 @@ class Channel:
 
 
 def _scale_key(cached: CachedFrame) -> tuple[Any, ...]:
-    return tuple(key.get(cached.frame) for key in (meta.RUN, meta.ENHANCER, meta.SHUTTER))
+    frame, keys = cached.frame, (meta.RUN, meta.ENHANCER, meta.SHUTTER)
+    return frame.calibration is None, *(key.get(frame) for key in keys)

@@ -77,6 +77,7 @@ def test_stuck_pixels_are_left_out_and_stay_in_the_counts(enhancer, workers):
     last = done[-1].metrics
     assert (last["all.min_c"], last["all.max_c"]) == (last["min_c"], last["max_c"])
     assert (last["cold_x"], last["cold_y"]) != (4, 3)
+    assert extremes([clip()[0] * 0, *clip()])[0][-1] == (20, 20)
     assert set(extremes(clip(), dead_pixels=False)[0]) == {(-273, 382)}
 
 

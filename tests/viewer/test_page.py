@@ -216,7 +216,7 @@ def test_a_peers_text_stays_text_and_its_nonsense_breaks_nothing(serve, make_cam
     expect(page.locator("#panel-size")).to_have_text("3 × 1")
     camera.tell("failed", ODD_NAME)
     expect(page.locator(".veil")).to_contain_text(ODD_NAME)
-    assert page.locator("img").count() == 1
+    assert page.locator("img[src=x]").count() == 0
 
 
 def test_a_grid_of_namesakes_and_one_that_fills_the_screen(serve, make_camera, open_page):

@@ -19,6 +19,7 @@ STUCK_FRAMES = 8  # in which it stood still and its neighbours did not
 # long known survives two in a row, and one that has come to life is believed at its third.
 MOST_EVIDENCE, CHANGE_DIVISOR = 256, 4
 MOST_REPEATS = 3  # a 9 Hz camera sends each frame three times
+MOST_DOUBTED_FRAMES = 32
 
 
 class StuckPixels:
@@ -38,6 +39,8 @@ class StuckPixels:
     def watch(self, raw: Image, seconds: float, *, search: bool) -> None:
         """Until `search` is first set, this only keeps the first frame."""
         if not self._fits(raw):
+            if raw.min() == raw.max():  # cameras send blank frames as they start
+                return
             self._restart(raw)
         if self._suspects.size:
             self._judge(raw.reshape(-1))
@@ -55,7 +58,7 @@ class StuckPixels:
         self._suspects = self._stuck = no_pixels()
         self.doubtful = no_pixels()  # the first search's suspects, until they are judged
         self._search_at = -np.inf
-        self._repeats = 0
+        self._repeats = self._doubted_frames = self._quiet_frames = 0
         self._is_settled = False
 
     def _search(self, raw: Image) -> None:
@@ -69,6 +72,8 @@ class StuckPixels:
         if raw.itemsize == 2:  # in 8 bits, dark may mean hot
             suspect |= found["value"] < np.median(found["neighbours"], axis=1)
         if suspect.any():
+            self._suspects["stuck"] += self._quiet_frames  # the new ones have not earned these
+            self._quiet_frames = 0
             self._suspects = np.concatenate((self._suspects, found[suspect]))[:MOST_SUSPECTS]
             self._is_settled = False
         if is_first:
@@ -79,8 +84,11 @@ class StuckPixels:
         suspects = self._suspects
         value = pixels[suspects["place"]]
         same = value == suspects["value"]
-        if self._is_settled and same.all():
+        if self._is_settled and same.all():  # nearly every frame, so it must be cheap
+            self._quiet_frames += 1
             return
+        suspects["stuck"] = np.minimum(suspects["stuck"] + self._quiet_frames, MOST_EVIDENCE)
+        self._quiet_frames = 0
         neighbours = pixels[suspects["around"]]
         flickered = np.count_nonzero(neighbours != suspects["neighbours"], axis=1) >= 4
         grown = np.minimum(suspects["stuck"] + flickered, MOST_EVIDENCE)
@@ -89,9 +97,11 @@ class StuckPixels:
         is_stuck = evidence >= STUCK_FRAMES
         self._unchanged.put(suspects["place"][~same], False)
         self._suspects, self._stuck = suspects[same | is_stuck], suspects[is_stuck]
-        self._is_settled = bool((evidence == MOST_EVIDENCE).all())
+        self._is_settled = bool(is_stuck.all())
         if self.doubtful.size:
             was_doubtful = np.isin(suspects["place"], self.doubtful["place"])
             doubts = was_doubtful & same & ~is_stuck
             self._repeats = 0 if flickered[doubts].any() else self._repeats + 1
-            self.doubtful = suspects[doubts & (self._repeats < MOST_REPEATS)]
+            self._doubted_frames += 1
+            goes_on = self._repeats < MOST_REPEATS and self._doubted_frames < MOST_DOUBTED_FRAMES
+            self.doubtful = suspects[doubts & goes_on]

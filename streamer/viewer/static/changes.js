@@ -21,14 +21,21 @@ export class Changes {
 
   // `setting` is "enhancer" or "range".
   make(stream, setting, value) {
-    this.#waiting.set(`${stream}/${setting}`, { stream, setting, value });
+    this.#waiting.set(`${stream}/${setting}`, { stream, patch: { [setting]: value }, form: setting });
+    this.#sendNext();
+  }
+
+  // A change that builds on those before it, so none is left out. `done` is told the refusal, if any.
+  add(stream, patch, form, done) {
+    this.#waiting.set(Symbol(), { stream, patch, form, done });
     this.#sendNext();
   }
 
   conclude(error) {
     if (!this.#sent) return;
     clearTimeout(this.#timer);
-    this.#tell(this.#sent.setting, sentence(error), true);
+    this.#tell(this.#sent.form, sentence(error), true);
+    this.#sent.done?.(error);
     this.#sent = null;
     this.#sendNext();
   }
@@ -39,7 +46,7 @@ export class Changes {
   }
 
   clearOutcomes() {
-    for (const setting of ["enhancer", "range"]) this.#tell(setting, "");
+    for (const form of ["enhancer", "range", "regions"]) this.#tell(form, "");
   }
 
   #sendNext() {
@@ -47,14 +54,18 @@ export class Changes {
     const [[key, change]] = this.#waiting;
     this.#waiting.delete(key);
     this.#sent = change;
-    this.#tell(change.setting, "");
+    if (!this.#link.isOpen) return this.abandon();
     const patience = "Preparing… A method's first use takes a while, and the stream goes on.";
-    this.#timer = setTimeout(() => this.#tell(change.setting, patience), SLOW_MS);
-    this.#link.send("change", { stream: change.stream, [change.setting]: change.value });
+    if (change.form !== "regions") {
+      this.#tell(change.form, "");
+      this.#timer = setTimeout(() => this.#tell(change.form, patience), SLOW_MS);
+    }
+    this.#link.send("change", { stream: change.stream, ...change.patch });
   }
 
-  #tell(setting, text, isError = false) {
-    const outcome = $(`#${setting}-outcome`);
+  #tell(form, text, isError = false) {
+    if (!form) return;
+    const outcome = $(`#${form}-outcome`);
     setText(outcome, text);
     outcome.classList.toggle("error", isError);
   }

@@ -11,11 +11,13 @@ const NATURAL = new Intl.Collator(undefined, { numeric: true });
 export class Grid {
   tiles = [];
   selected = null;
+  edited = null; // the tile whose regions are being edited
   #root = $("#grid");
   #byName = new Map(); // by name, which outlasts a restart of the viewer as ids do not
   #filled = null;
   #asked = "";
   #onSelect;
+  #onEdit;
   #sight = new IntersectionObserver((entries) => {
     for (const { target, isIntersecting } of entries) {
       const tile = this.tiles.find((tile) => tile.root === target);
@@ -24,9 +26,9 @@ export class Grid {
     this.askForFrames();
   });
 
-  constructor(link, onSelect) {
-    this.link = link;
-    this.#onSelect = onSelect;
+  // `change(tile, patch, done)` asks for a change of that tile's stream.
+  constructor(link, { change, onSelect, onEdit }) {
+    [this.link, this.change, this.#onSelect, this.#onEdit] = [link, change, onSelect, onEdit];
     new ResizeObserver(() => this.#arrange()).observe(this.#root);
     document.addEventListener("visibilitychange", () => this.askForFrames());
     document.addEventListener("fullscreenchange", () => document.fullscreenElement || this.fill(null));
@@ -67,12 +69,20 @@ export class Grid {
   select(tile) {
     if (tile === this.selected) return;
     if ($("#panel").contains(document.activeElement)) document.activeElement.blur(); // an edit is for the last stream
+    if (this.edited) this.edit(null);
     this.selected?.root.classList.remove("selected");
     this.selected = tile;
     tile?.root.classList.add("selected");
     if (this.#filled) this.fill(tile);
     this.askForFrames();
     this.#onSelect();
+  }
+
+  edit(tile) {
+    if (tile) this.select(tile);
+    this.#onEdit(tile);
+    this.edited = tile;
+    for (const each of this.tiles) setPressed($(".edit", each.root), each === tile);
   }
 
   toggleFill(tile) {
@@ -107,9 +117,7 @@ export class Grid {
     if (JSON.stringify(watch) === this.#asked) return;
     this.#asked = JSON.stringify(watch);
     this.link.send("watch", watch);
-    for (const { stream, probe } of watched) {
-      if (probe.at) this.link.send("probe", { stream: stream.id, at: probe.at });
-    }
+    for (const { picture } of watched) picture.askAgain();
   }
 
   // As many columns as make the pictures largest; once they would be too small, the grid scrolls.

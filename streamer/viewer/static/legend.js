@@ -5,22 +5,24 @@ import { degrees, fixed, inUnit, unit } from "./format.js";
 
 export function showLegends(tile, frame, comparing) {
   const [before, after] = comparing ? ["Before: ", "After: "] : ["", ""];
-  show($(".of-before", tile), before, exact(frame.gain_scale) ?? relative(frame));
-  const scale = frame.plain ? exact(frame.gain_scale) : measured(frame.measured_scale);
+  show($(".of-before", tile), before, exact(frame) ?? relative(frame));
+  const scale = frame.plain ? exact(frame) : measured(frame.measured_scale);
   show($(".of-after", tile), after, scale ?? relative(frame));
 }
 
-function exact(scale) {
+function exact({ gain_scale: scale, spots }) {
   if (!scale) return null;
   const ticks = scale.map((celsius) => degrees(celsius));
   ticks[0] = `≤ ${ticks[0]}`;
-  ticks.push(`≥ ${ticks.pop()}`);
+  const top = ticks.pop();
+  const hottest = spots.hot?.celsius;
+  ticks.push(hottest > scale.at(-1) + 0.1 ? `${top} to ${degrees(hottest)}` : `≥ ${top}`);
   return { ticks, note: `${unit()}, exact scale` };
 }
 
 function measured(spans) {
   if (!spans?.some(Boolean)) return null;
-  const isFine = spans.every((span) => !span || Math.abs(span[1] - span[0]) < 3);
+  const isFine = spans.slice(1, -1).every((span) => !span || Math.abs(span[1] - span[0]) < 3);
   const ticks = spans.map((span) => (span ? spanText(span, isFine ? 1 : 0) : ""));
   return { ticks, note: `${unit()}, approximate: 9 in 10 pixels of each colour` };
 }

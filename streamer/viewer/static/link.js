@@ -16,8 +16,12 @@ export class Link {
     setInterval(() => this.#socket && this.#silence > DEAD_MS && this.#lose(), RETRY_MS);
   }
 
+  get isOpen() {
+    return this.#socket?.readyState === WebSocket.OPEN;
+  }
+
   get isUp() {
-    return this.#socket?.readyState === WebSocket.OPEN && this.#silence < QUIET_MS;
+    return this.isOpen && this.#silence < QUIET_MS;
   }
 
   get #silence() {
@@ -25,7 +29,7 @@ export class Link {
   }
 
   send(ask, values = {}) {
-    if (this.#socket?.readyState === WebSocket.OPEN) this.#socket.send(JSON.stringify({ ask, ...values }));
+    if (this.isOpen) this.#socket.send(JSON.stringify({ ask, ...values }));
   }
 
   async #connect() {

@@ -13,6 +13,7 @@ import { Link } from "./link.js";
 import { recordFigures, showPanel } from "./panel.js";
 import { onPreferences, preferences } from "./preferences.js";
 import { RangeForm } from "./range-form.js";
+import { RegionEditor } from "./region-editor.js";
 import { showFailingSinks } from "./sinks.js";
 import { setUpToolbar, showToolbar } from "./toolbar.js";
 
@@ -43,7 +44,8 @@ const link = new Link({
     if (tile) tile.receive(frame);
     else frame.acknowledge();
   },
-  reading: ({ id, reading }) => grid.find(id)?.probe.answer(reading),
+  reading: ({ id, reading }) => grid.find(id)?.picture.probe.answer(reading),
+  profile: ({ id, profile }) => grid.find(id)?.picture.line.answer(profile),
   changed({ error }) {
     formsAreBehind = true;
     changes.conclude(error);
@@ -56,7 +58,19 @@ const link = new Link({
 });
 
 const changes = new Changes(link);
-const grid = new Grid(link, () => changes.clearOutcomes());
+const grid = new Grid(link, {
+  change: (tile, patch, done) => changes.add(tile.stream.id, patch, null, done),
+  onSelect: () => changes.clearOutcomes(),
+  onEdit(tile) {
+    regionEditor.open(tile?.picture ?? null);
+    changes.clearOutcomes();
+    if (tile) showEditor(tile);
+  },
+});
+const regionEditor = new RegionEditor(
+  (patch, done) => changes.add(grid.edited.stream.id, patch, "regions", done),
+  () => grid.edit(null),
+);
 const change = (setting) => (value) => changes.make(grid.selected.stream.id, setting, value);
 const enhancerForm = new EnhancerForm(change("enhancer"));
 const rangeForm = new RangeForm(change("range"));
@@ -69,9 +83,11 @@ function draw(freshEvents = []) {
   const alarming = showAlarms(tiles);
   const mood = alarming ? "ALARM · " : live < tiles.length || !live ? "No signal · " : "";
   if (document.title !== `${mood}Thermal Streamer`) document.title = `${mood}Thermal Streamer`;
-  setText($("#summary"), tiles.length > 1 ? `${live} of ${tiles.length} streams live` : "");
+  const isAllLive = !tiles.some((tile) => tile.stream.playback);
+  setText($("#summary"), tiles.length > 1 ? `${live} of ${tiles.length} streams ${isAllLive ? "live" : "running"}` : "");
   showProblems(isUp);
   showFailingSinks(tiles);
+  if (grid.edited && !changes.isBusy && !formsAreBehind) showEditor(grid.edited);
   showEvents(tiles, isUp);
   alertOf(tiles, freshEvents, isUp);
 
@@ -81,6 +97,13 @@ function draw(freshEvents = []) {
   if (isUp && report.selected !== selected.stream.id) return; // the next report is about it
   showPanel(selected, detail, hasToken);
   showForms(selected.stream, detail, isUp);
+}
+
+function showEditor({ stream, title }) {
+  setText($("#editor-name"), `Regions of ${title}`);
+  if (report?.selected !== stream.id || !report.detail) return;
+  const { alarms, unsaved, changeable } = stream;
+  regionEditor.show(report.detail.region_settings, { alarms, unsaved, canSave: changeable?.includes("save") });
 }
 
 function showProblems(isUp) {
@@ -108,7 +131,7 @@ setUpToolbar(grid);
 showToolbar();
 onPreferences(() => {
   showToolbar();
-  for (const tile of grid.tiles) tile.repaint();
+  for (const tile of grid.tiles) tile.picture.repaint();
   draw();
 });
 document.addEventListener("visibilitychange", () => draw());

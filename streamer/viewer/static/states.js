@@ -4,6 +4,7 @@ import { duration, sentence } from "./format.js";
 
 const STATES = new Map([
   ["live", ["Live", "good", ""]],
+  ["playback", ["Playback", "good", ""]],
   ["shutter", ["Shutter", "paused", "The camera is calibrating itself"]],
   ["starting", ["Starting", "waiting", ""]],
   ["waiting", ["Starting", "waiting", "Waiting for a frame"]],

@@ -1,14 +1,15 @@
 // One stream in the grid.
 
-import { paintGrey, paintRamp, paletteName } from "./colours.js";
-import { setUpDivider } from "./divider.js";
+import { paletteName } from "./colours.js";
 import { $, setPressed, setText } from "./dom.js";
 import { fixed } from "./format.js";
-import { showLegends } from "./legend.js";
-import { showOverlay } from "./overlay.js";
+import { Notes } from "./notes.js";
+import { Picture } from "./picture.js";
 import { History } from "./plots.js";
-import { Probe } from "./probe.js";
+import { RecordButton } from "./record-button.js";
 import { describeState, isFinal } from "./states.js";
+
+const CAPTURE_TIME = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "medium" });
 
 export class Tile {
   root = $("#tile").content.firstElementChild.cloneNode(true);
@@ -16,26 +17,34 @@ export class Tile {
   stream = null; // the server's last report on it
   comparing = false;
   visible = true;
-  frame = null;
-  #bitmaps = [];
+  #notes = new Notes($(".notes", this.root));
+  #recordButton;
   #waiting = null;
   #decoding = false;
   #drawnAt = -Infinity;
   #reportedAt = 0;
 
   constructor(grid) {
-    const picture = $(".picture", this.root);
-    this.probe = new Probe(picture, (at) => grid.link.send("probe", { stream: this.stream.id, at }));
-    setUpDivider(picture);
+    this.picture = new Picture(this.root, (kind, values) => grid.link.send(kind, { stream: this.stream.id, ...values }));
+    this.#recordButton = new RecordButton(this.root, this.#notes, (patch, done) => {
+      if (this.#may("recording")) grid.change(this, patch, done);
+    });
     this.root.addEventListener("click", () => grid.select(this));
     this.root.addEventListener("focusin", () => grid.select(this));
     $(".fill", this.root).onclick = () => grid.toggleFill(this);
+    $(".edit", this.root).onclick = () => {
+      if (grid.edited === this) grid.edit(null);
+      else if (this.#may("regions")) grid.edit(this);
+    };
     $(".compare", this.root).onclick = () => {
       this.comparing = !this.comparing;
       setPressed($(".compare", this.root), this.comparing);
       grid.askForFrames();
     };
-    this.repaint();
+  }
+
+  get frame() {
+    return this.picture.frame;
   }
 
   update(stream, subscription, hasNamesake) {
@@ -50,7 +59,10 @@ export class Tile {
     this.root.classList.toggle("alarming", stream.alarms.length > 0);
     $(".alarm-tag", this.root).hidden = !stream.alarms.length;
     $(".snapshot", this.root).href = this.url("snapshot.png");
-    this.#showOverlay();
+    for (const button of [".edit", ".record"]) $(button, this.root).classList.toggle("unavailable", Boolean(stream.control_problem));
+    $(".edit", this.root).classList.toggle("unsaved", Boolean(stream.unsaved));
+    this.#notes.warn(stream.warnings ?? []);
+    this.picture.showOverlay(stream.alarms);
   }
 
   url(route) {
@@ -72,7 +84,13 @@ export class Tile {
       else if (drawnAge > stream.patience + 0.5) [state, age] = ["delayed", drawnAge];
       else state = this.frame.shutter ? "shutter" : "live";
     }
-    const { label, tone, explanation } = describeState(state, detail, age);
+    const captured = state === "live" && this.frame?.captured_ms;
+    const isPlayback = state === "live" && (stream.playback || captured);
+    const { label, tone, explanation } = describeState(isPlayback ? "playback" : state, detail, age);
+    this.root.classList.toggle("playback", Boolean(isPlayback));
+    $(".captured", this.root).hidden = !captured;
+    if (captured) setText($(".captured", this.root), `Captured ${CAPTURE_TIME.format(captured)}`);
+    this.#recordButton.show(stream, linkIsUp && state !== "lost" && !isFinal(state));
     Object.assign(this.root.dataset, { state, tone });
     setText($(".state", this.root), label);
     setText($(".veil strong", this.root), label);
@@ -101,35 +119,17 @@ export class Tile {
     this.#decoding = false;
   }
 
-  repaint() {
-    this.root.querySelectorAll(".legend canvas").forEach(paintRamp);
-    this.#paint();
-    this.probe.show();
-  }
-
   #show(frame, bitmaps) {
-    this.#bitmaps.forEach((bitmap) => bitmap.close());
-    [this.frame, this.#bitmaps] = [frame, bitmaps];
+    this.picture.show(frame, bitmaps);
     this.#drawnAt = performance.now();
-    this.root.dataset.index = frame.index;
-    this.root.style.setProperty("--aspect", frame.width / frame.height);
-    this.root.classList.toggle("comparing", bitmaps.length > 1);
-    this.root.classList.toggle("has-counts", frame.has_counts);
-    $(".compare", this.root).hidden = !frame.has_counts;
-    this.#paint();
-    this.probe.show(frame, frame.reading ?? null);
     if (this.root.dataset.state !== (frame.shutter ? "shutter" : "live")) this.showState(true);
   }
 
-  #paint() {
-    if (!this.frame) return;
-    const canvases = this.root.querySelectorAll(".picture canvas");
-    this.#bitmaps.forEach((bitmap, place) => paintGrey(canvases[place], bitmap));
-    showLegends(this.root, this.frame, this.#bitmaps.length > 1);
-    this.#showOverlay();
-  }
-
-  #showOverlay() {
-    if (this.frame) showOverlay($(".overlay", this.root), this.frame, this.stream.alarms);
+  // A button that is greyed out can still be pressed, as a finger cannot hover to learn why.
+  #may(setting) {
+    const lacking = this.stream.changeable?.includes(setting) ? "" : "This publisher cannot do that; it may be an older release.";
+    const problem = this.stream.control_problem || lacking || (this.frame ? "" : "There is no picture yet.");
+    if (problem) this.#notes.tell(problem);
+    return !problem;
   }
 }
