@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from streamer.enhancers.survey import Survey
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class FrameContext:
@@ -14,6 +16,7 @@ class FrameContext:
     change: float = math.inf  # since the frame before, as the noise that would explain it
     speedup: float = 1.0  # how many times sooner to follow, because the whole view is moving
     locked: tuple[float, float] | None = None  # the range that the user has fixed, in counts
+    seen: Survey | None = None  # of the sensor's frame, for a step that works on its counts
 
     def weight(self, seconds: float) -> float:
         """This frame's share in an average with the time constant `seconds`, at any frame rate."""

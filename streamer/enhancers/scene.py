@@ -39,7 +39,7 @@ class SceneWatch:
         self._seconds = seconds
         if self._grid is None:  # with no scene yet, a shutter has nothing to hold
             self._grid = None if shutter else seen.grid
-            return FrameContext(elapsed=self._interval, locked=locked)
+            return FrameContext(elapsed=self._interval, locked=locked, seen=seen)
         if shutter:
             return FrameContext(elapsed=self._interval, fresh=False, held=True, locked=locked)
         widespread, quiet = _changes(self._grid, seen.grid, workspace(seen.grid.size))
@@ -52,6 +52,7 @@ class SceneWatch:
             change=quiet / math.sqrt(2),
             speedup=min(1 + 2 * movement / self._interval, MOST_SPEEDUP),
             locked=locked,
+            seen=seen,
         )
 
     def rescale(self, factor: float, shift: float) -> None:

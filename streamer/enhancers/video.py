@@ -130,7 +130,7 @@ class VideoEnhancer:
                 image = earlier(image)
             key = place, step.name
             if place:  # the range is locked for counts, and this step sees grey levels
-                context = replace(context, locked=context.locked and (0.0, 255.0))
+                context = replace(context, locked=context.locked and (0.0, 255.0), seen=None)
             smoothers[key] = self._smoothers.get(key) or step.method.smoother()
             if len(mappings) == 1 and mappings[0] is stretch and stretch != self._stretch:
                 # Or the gain's movement would pass straight through a smoothed curve.
