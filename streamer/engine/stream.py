@@ -149,8 +149,11 @@ class Stream:
         """Announce a source that does not come, and sinks that have failed or recovered."""
         with self._reporting:
             if self.state not in FINAL:
-                health = self._outlets.health()
-                self._outlets.announce(self._watchdog.look(health, time.monotonic()))
+                now = time.monotonic()
+                if self._live and not self.is_playback:
+                    frames = self.lane.taken + self.lane.backlog.dropped
+                    self._outlets.announce(self._watchdog.count_frames(frames, now))
+                self._outlets.announce(self._watchdog.look(self._outlets.health(), now))
 
     def abort(self, error: BaseException) -> None:
         self.error = self.error or error

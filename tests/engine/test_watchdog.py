@@ -25,6 +25,15 @@ def test_a_source_that_never_comes_is_lost_after_a_while():
         assert [now for now in range(20) if dog.look({}, now)] == [seconds]
 
 
+def test_a_source_that_stalls_without_a_word_is_lost_but_a_time_lapse_is_not():
+    dog = Watchdog()
+    frames = [min(now, 5) + max(now - 29, 0) for now in range(40)]
+    told = {now: kind for now in range(40) for kind, _ in dog.count_frames(frames[now], now)}
+    assert told == {15: "source_lost", 30: "source_back"}
+    dog = Watchdog()
+    assert not any(dog.count_frames(1 + now // 60, now) for now in range(600))
+
+
 def test_a_sink_that_fails_on_and_off_has_not_recovered():
     dog, told = Watchdog(), []
     for step, state in enumerate(["ok", "failing", "ok", "failing", "ok", "ok", "ok"]):
