@@ -1,11 +1,15 @@
-"""The settings of FFmpeg's encoders. Thread counts are fixed, so that the bytes never vary."""
+"""FFmpeg's encoders and their settings. Thread counts are fixed, so that the bytes never vary."""
 
+from collections.abc import Iterable
 from fractions import Fraction
 
 import av
+import numpy as np
 from av.codec.context import Flags
+from av.video.frame import PictureType
 
 from streamer.errors import StreamerError
+from streamer.frame import Image
 
 _H264 = {
     "preset": "superfast",
@@ -22,13 +26,38 @@ _FFV1_SLICED = _FFV1_WHOLE | {"level": "3", "slices": "4", "slicecrc": "0"}
 _MIN_SLICED_SIDE = 16
 
 
-def open_picture_codec(size: tuple[int, int]) -> av.VideoCodecContext:
+class PlaneCodec:
+    """An open encoder that gives each frame's packet at once."""
+
+    def __init__(self, context: av.VideoCodecContext) -> None:
+        self.name, self.setup = context.name, context.extradata or b""
+        self._context = context
+        self._encoded = 0
+        # One frame serves for all, which saves a twentieth of the recorder's time.
+        self._frame = av.VideoFrame(context.width, context.height, str(context.pix_fmt))
+        dtype = "<u2" if context.pix_fmt == "gray16le" else "u1"
+        self._planes = [
+            np.frombuffer(memoryview(plane), dtype).reshape(plane.height, -1)[:, : plane.width]
+            for plane in self._frame.planes
+        ]
+
+    def encode(self, planes: Iterable[Image], key: bool = False) -> bytes:
+        for plane, values in zip(self._planes, planes, strict=True):
+            plane[:] = values
+        self._frame.pts = self._encoded
+        self._frame.pict_type = PictureType.I if key else PictureType.NONE
+        self._encoded += 1
+        (packet,) = self._context.encode(self._frame)
+        return bytes(packet)
+
+
+def open_picture_codec(size: tuple[int, int]) -> PlaneCodec:
     return _open("libx264", size, "yuv420p", _H264)
 
 
 def open_counts_codec(
     size: tuple[int, int], depth: int, *, compact: bool, rounded: bool
-) -> av.VideoCodecContext:
+) -> PlaneCodec:
     """FFVHuff takes a tenth of FFV1's time for a tenth more bytes. Rounding helps only FFV1."""
     pixels = "gray" if depth == 8 else "gray16le"
     if not (compact or rounded):
@@ -41,7 +70,7 @@ def open_counts_codec(
 
 def _open(
     name: str, size: tuple[int, int], pixels: str, options: dict[str, str], threads: int = 1
-) -> av.VideoCodecContext:
+) -> PlaneCodec:
     try:
         codec = av.CodecContext.create(name, "w")
         assert isinstance(codec, av.VideoCodecContext)
@@ -56,4 +85,4 @@ def _open(
         codec.open()
     except (av.FFmpegError, ValueError) as error:
         raise StreamerError(f"{name} cannot encode {size[0]}×{size[1]}: {error}") from None
-    return codec
+    return PlaneCodec(codec)

@@ -1,13 +1,11 @@
 """Frames to packets. Every frame comes out at once, so none waits in memory for a later one."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-import av
 import cv2
 import numpy as np
-from av.video.frame import PictureType
 from numpy.typing import NDArray
 
 from streamer import meta
@@ -17,7 +15,7 @@ from streamer.overlay import Overlay
 from streamer.overlay.geometry import Geometry
 from streamer.palettes import palette
 from streamer.recording import notes
-from streamer.recording.codecs import open_counts_codec, open_picture_codec
+from streamer.recording.codecs import PlaneCodec, open_counts_codec, open_picture_codec
 from streamer.recording.continuity import Place
 from streamer.recording.options import RecordOptions, Tolerance, parse_tolerance
 from streamer.recording.tolerance import Rounder
@@ -30,6 +28,8 @@ _TO_YCBCR = np.stack(
     [219 * _LUMA, 224 * ([0, 0, 1] - _LUMA) / 1.8556, 224 * ([1, 0, 0] - _LUMA) / 1.5748]
 )
 _YCBCR_OF_BLACK = np.array([[16], [128], [128]])
+
+_Converter = Callable[[Image], Image]
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,12 +96,11 @@ class Encoder:
 
     def __init__(self, layout: Layout, first: Frame, options: RecordOptions, noted: bool) -> None:
         self._noted = noted
-        self._tables = _ycbcr_tables(options.palette)
+        self._converters = [*map(_converter, _ycbcr_tables(options.palette))]
         self._overlay, self._palette = Overlay(options.overlay), options.palette
         self._last_key = -np.inf
-        self._encoded = 0
         self._picture = open_picture_codec(layout.picture_size)
-        self._counts: av.VideoCodecContext | None = None
+        self._counts: PlaneCodec | None = None
         self._rounder = Rounder(parse_tolerance(options.tolerance))
         self._beside = ThreadPoolExecutor(1, "encoder")
         bound = codec = setup = None
@@ -110,11 +109,11 @@ class Encoder:
             self._counts = open_counts_codec(
                 size, layout.depth, compact=options.compact, rounded=bound is not None
             )
-            codec, setup = self._counts.name, self._counts.extradata or b""
+            codec, setup = self._counts.name, self._counts.setup
         tags = _tags(layout, first.stream, options, bound)
         if codec == "ffvhuff":
             tags[notes.SETUP_TAG] = notes.setup_check(setup or b"")
-        self.tracks = Tracks(layout, self._picture.extradata or b"", setup, tags, codec)
+        self.tracks = Tracks(layout, self._picture.setup, setup, tags, codec)
 
     def encode(self, frame: Frame, place: Place, key: bool = False) -> Sample:
         key = key or place.seconds - self._last_key >= KEY_INTERVAL_SECONDS
@@ -125,8 +124,7 @@ class Encoder:
         else:
             pending = self._beside.submit(self._encode_picture, frame, key)
             raw, bound = self._rounder.round(frame)
-            counts, picture = self._encode_counts(self._counts, raw), pending.result()
-        self._encoded += 1
+            counts, picture = self._counts.encode([raw]), pending.result()
         if self._noted:
             picture = notes.attach(notes.note_of(frame, place, bound), picture, counts)
         alarm = bool(meta.ALARMS.get(frame))
@@ -137,25 +135,11 @@ class Encoder:
 
     def _encode_picture(self, frame: Frame, key: bool) -> bytes:
         assert frame.image is not None
-        picture = av.VideoFrame(*self.tracks.layout.picture_size, "yuv420p")
         if self._overlay:
             planes = _planes_of_rgb(self._overlay.draw(frame, self._palette))
         else:
-            planes = _planes_of_grey(frame.image, self._tables)
-        for plane, values in zip(picture.planes, planes, strict=True):
-            rows = np.frombuffer(memoryview(plane), np.uint8).reshape(plane.height, -1)
-            rows[:, : plane.width] = values
-        picture.pict_type = PictureType.I if key else PictureType.NONE
-        return self._packet(self._picture, picture)
-
-    def _encode_counts(self, codec: av.VideoCodecContext, raw: Image) -> bytes:
-        pixels = np.ascontiguousarray(raw, f"<u{raw.itemsize}")
-        return self._packet(codec, av.VideoFrame.from_ndarray(pixels, format=str(codec.pix_fmt)))
-
-    def _packet(self, codec: av.VideoCodecContext, frame: av.VideoFrame) -> bytes:
-        frame.pts = self._encoded
-        (packet,) = codec.encode(frame)
-        return bytes(packet)
+            planes = _planes_of_grey(frame.image, self._converters)
+        return self._picture.encode(planes, key)
 
 
 def _tags(
@@ -179,12 +163,22 @@ def _tags(
     }
 
 
-def _planes_of_grey(image: Image, tables: NDArray[np.uint8]) -> Iterator[Image]:
+def _planes_of_grey(image: Image, converters: list[_Converter]) -> Iterator[Image]:
     if any(side % 2 for side in image.shape):
         image = np.pad(image, [(0, side % 2) for side in image.shape], mode="edge")
-    yield cv2.LUT(image, tables[0])
-    for table in tables[1:]:
-        yield table[0] if table.min() == table.max() else _halved(cv2.LUT(image, table))
+    for number, convert in enumerate(converters):
+        values = convert(image)
+        yield _halved(values) if number and values.ndim else values
+
+
+def _converter(table: NDArray[np.uint8]) -> _Converter:
+    """The quickest way through a table. Those of the grey palettes are flat or straight."""
+    first, slope = int(table[0]), (int(table[-1]) - int(table[0])) / 255
+    if table.min() == table.max():
+        return lambda image: table[0]
+    if np.array_equal(table, np.rint(first + slope * np.arange(256))):
+        return lambda image: cv2.convertScaleAbs(image, alpha=slope, beta=first)
+    return lambda image: cv2.LUT(image, table)
 
 
 def _planes_of_rgb(pixels: Image) -> Iterator[Image]:

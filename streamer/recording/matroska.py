@@ -14,6 +14,7 @@ from streamer.recording.encoder import Sample, Tracks
 
 _INFO, _TRACKS, _TAGS, _CUES = 0x1549A966, 0x1654AE6B, 0x1254C367, 0x1C53BB6B
 _SEGMENT = bytes.fromhex("18538067")
+_CLUSTER = bytes.fromhex("1f43b675")
 _UNKNOWN_SIZE = bytes.fromhex("01ffffffffffffff")
 _SEEK_HEAD_BYTES = 160
 _SPARE_BYTES = 128  # for what the header gains as the recording grows
@@ -120,10 +121,10 @@ class MatroskaMuxer:
             where = _element(0xF7, _PICTURE), _element(0xF1, position - _ORIGIN)
             cue = _element(0xBB, _element(0xB3, time), _element(0xB7, *where))  # CuePoint
             self._cues.append((position, cue))
-        blocks = [_block(_PICTURE, sample.key, sample.picture)]
+        parts = [_element(0xE7, time), *_block(_PICTURE, sample.key, sample.picture)]
         if sample.counts is not None:
-            blocks.append(_block(_COUNTS, True, sample.counts))
-        return _element(0x1F43B675, _element(0xE7, time), *blocks)
+            parts += _block(_COUNTS, True, sample.counts)
+        return b"".join((_CLUSTER, _size(sum(map(len, parts))), *parts))
 
     def _sections(self, frames: int | None) -> dict[int, bytes]:
         tags = self._tags | ({} if frames is None else {notes.FRAMES_TAG: str(frames)})
@@ -181,5 +182,7 @@ def _video(size: tuple[int, int], *colour: bytes) -> bytes:
     return _element(0xE0, *sides, progressive, _element(0x55B0, *colour))
 
 
-def _block(track: int, key: bool, packet: bytes) -> bytes:
-    return _element(0xA3, struct.pack(">BhB", 0x80 | track, 0, 0x80 * key), packet)  # SimpleBlock
+def _block(track: int, key: bool, packet: bytes) -> tuple[bytes, bytes]:
+    """A SimpleBlock in two parts, so that the packet is copied only once."""
+    head = struct.pack(">BhB", 0x80 | track, 0, 0x80 * key)
+    return b"\xa3" + _size(len(head) + len(packet)) + head, packet

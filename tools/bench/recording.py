@@ -105,14 +105,15 @@ def live_row(
     publisher = psutil.Popen(
         [*STREAMER, "run", pipeline, "--publish", endpoint, *play], stderr=subprocess.DEVNULL
     )
-    lags, memory, loads = [], [], []
+    lags, memory, clocks = [], [], []
     try:
         while recorder.poll() is None and publisher.poll() is None:
             if all(captured := [newest_capture_ns(path) or 0 for path in paths]):
                 lags.append((time.time_ns() - min(captured)) / 1e9)
                 if resident := recorder.memory_info().rss:  # none while it exits
                     memory.append(resident / 1e6)
-                    loads.append((recorder.cpu_percent(), publisher.cpu_percent()))
+                    cpu = [sum(process.cpu_times()[:2]) for process in (recorder, publisher)]
+                    clocks.append([time.monotonic(), *cpu])
             time.sleep(0.5)
         recorder.wait(60)
     finally:
@@ -124,6 +125,7 @@ def live_row(
     size = sum(path.stat().st_size for path in paths)
     for path in paths:
         path.unlink()
+    wall, *used = np.subtract(clocks[-2], clocks[2])  # without starting and ending
     held = recorded == total * streams and max(lags) < HELD_LAG_SECONDS
     return [
         f"{streams} × {rate:g}" + (", the release" if old else ""),
@@ -132,7 +134,7 @@ def live_row(
         "; ".join(sorted(gaps)),
         f"{1000 * statistics.median(lags):.0f} / {1000 * max(lags):.0f}",
         f"{memory[len(memory) // 4]:.0f} → {memory[-1]:.0f}",
-        " / ".join(f"{statistics.median(load):.1f}" for load in zip(*loads, strict=True)),
+        " / ".join(f"{100 * cpu_seconds / wall:.1f}" for cpu_seconds in used),
         size / seconds * 3600 / 1e9,
     ]
 
