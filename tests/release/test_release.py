@@ -102,6 +102,7 @@ def test_python_calls_give_the_same_pictures_and_metrics(old, clip):
 
 def test_every_flag_is_still_taken_in_the_same_form(old):
     theirs, ours = output_of(FLAGS, old), output_of(FLAGS, None)
+    ours += [[*flag[:-1], True] for flag in ours]  # one that was required may become optional
     assert len(theirs) > 100 and [flag for flag in theirs if flag not in ours] == []
 
 
