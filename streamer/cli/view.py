@@ -79,7 +79,7 @@ def view(
         viewer = exits.enter_context(Viewer(http, token, allow_control, history))
         for listener in listeners.values():
             listener.open()
-            exits.callback(listener.close)
+            exits.callback(listener.close, stop)
         subscriptions = []
         for endpoint, keys in keyed:
             subscribe = partial(Subscriber, endpoint, keys=keys)

@@ -34,15 +34,15 @@ class Snapshots:
             self._turning_points.append(frame)
         self._newest = frame
 
-    def take(self, index: int = -1, patience: float = 0) -> bytes:
+    def take(self, run: str = "", index: int = -1, patience: float = 0) -> bytes:
         """A JPEG of that frame, or the nearest after it, or the newest. Empty if there is none."""
         deadline = time.monotonic() + patience
-        while (self._newest.index if self._newest else -1) < index and time.monotonic() < deadline:
+        while not _is_from(self._newest, run, index) and time.monotonic() < deadline:
             time.sleep(0.005)
-        later = [frame for frame in self._turning_points.copy() if 0 <= index <= frame.index]
+        later = [f for f in self._turning_points.copy() if index >= 0 and _is_from(f, run, index)]
         frame = later[0] if later else self._newest
         try:
-            return _render(frame) if frame else b""
+            return _render(frame) if frame and _is_from(frame, run, -1) else b""
         except Exception as error:  # the alarm matters more than its picture
             log.error("an event has no snapshot: %r", error, exc_info=error)
             return b""
@@ -52,6 +52,13 @@ def sample_snapshot() -> bytes:
     """A warm spot, for a test message."""
     rows, columns = np.ogrid[-60:60, -80:80]
     return _render(Frame(image=(255 * np.exp(-(rows**2 + columns**2) / 1500)).astype(np.uint8)))
+
+
+def _is_from(frame: Frame | None, run: str, index: int) -> bool:
+    """Whether it is that frame or a later one. Only a subscriber's frames name their run."""
+    if frame is None or (run and meta.RUN.get(frame) not in (None, run)):
+        return False
+    return frame.index >= index
 
 
 def _render(frame: Frame) -> bytes:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import isfinite
 
 from streamer import meta
 from streamer.frame import Frame
@@ -39,5 +38,5 @@ def tallies_of(frame: Frame) -> Iterator[tuple[str, str, Tally]]:
             )
         except KeyError:
             continue
-        if isfinite(low + mean + high):
+        if abs(low) + abs(mean) + abs(high) < 1e12:  # and so none is NaN
             yield region[:100], unit, Tally(low, mean, high)

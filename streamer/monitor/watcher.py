@@ -38,13 +38,14 @@ class WatchedStream:
 class Listener:
     """One that a watcher tells. Between `open` and `close`, no call may wait."""
 
+    wants_snapshots = True
     raised_at_start: Sequence[Notice] = ()  # alarms that it was told of by an earlier process
 
     def open(self) -> None:
         pass
 
-    def close(self) -> None:
-        pass
+    def close(self, stop: threading.Event) -> None:
+        """Finish the work; once `stop` is set, hurry."""
 
     def tell(self, notice: Notice) -> None:
         pass
@@ -162,9 +163,12 @@ class Watcher:
     def _tell(self, notices: list[Notice]) -> None:
         for notice in notices:
             snapshot = b""
-            if stream := self._streams.get(notice.stream):
+            stream = self._streams.get(notice.stream)
+            if stream and any(listener.wants_snapshots for listener in self._listeners):
                 is_behind = self._subscriber.backlog(stream.name) > _BEHIND_FRAMES
-                snapshot = stream.snapshots.take(notice.index, _PICTURE_SECONDS * (not is_behind))
+                snapshot = stream.snapshots.take(
+                    notice.run, notice.index, _PICTURE_SECONDS * (not is_behind)
+                )
             notice = dataclasses.replace(notice, endpoint=self._label, snapshot=snapshot)
             for listener in self._listeners:
                 listener.tell(notice)

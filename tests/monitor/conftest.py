@@ -2,7 +2,7 @@ import contextlib
 
 import pytest
 
-from streamer.monitor.notify import courier
+from streamer.monitor.notify import courier, notifier
 from tests.monitor.rigs import Hook
 
 
@@ -10,6 +10,7 @@ from tests.monitor.rigs import Hook
 def quick_and_direct(monkeypatch):
     monkeypatch.setattr(courier, "FIRST_PAUSE", 0.01)
     monkeypatch.setattr(courier, "LONGEST_PAUSE", 0.05)
+    monkeypatch.setattr(notifier, "PARTING_SECONDS", 0.3)
     monkeypatch.setenv("no_proxy", "*")
 
 

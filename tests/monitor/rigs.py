@@ -1,5 +1,6 @@
 """Receivers of notifications, and frames whose temperatures are known."""
 
+import contextlib
 import json
 import threading
 import time
@@ -72,6 +73,15 @@ def scene(celsius):
 
 def notice(event="alarm", id="1", **details):
     return Notice(id=id, event=event, stream="gate", time_ns=time.time_ns(), details=details)
+
+
+@contextlib.contextmanager
+def opened(listener):
+    listener.open()
+    try:
+        yield listener
+    finally:
+        listener.close(threading.Event())
 
 
 def kept(path):

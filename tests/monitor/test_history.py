@@ -18,7 +18,7 @@ from streamer.monitor.history import database, events, keeper, trends
 from streamer.monitor.history.keeper import HistoryKeeper
 from streamer.monitor.notice import Notice
 from streamer.monitor.tally import Tally
-from tests.monitor.rigs import kept, notice, pipeline, scene
+from tests.monitor.rigs import kept, notice, opened, pipeline, scene
 from tests.support import wait_until
 
 GOLDEN = Path(__file__).with_name("version-1.db")
@@ -123,8 +123,7 @@ def test_what_cannot_be_written_waits_and_the_failure_shows(tmp_path, monkeypatc
     monkeypatch.setattr(keeper, "MAX_WAITING_EVENTS", 3)
     monkeypatch.setattr(database, "_BUSY_SECONDS", 0.01)
     path = tmp_path / "site.db"
-    with contextlib.closing(HistoryKeeper(path)) as history:
-        history.open()
+    with opened(HistoryKeeper(path)) as history:
         with database.writing(path) as other:
             other.execute("BEGIN IMMEDIATE")
             for number in range(5):

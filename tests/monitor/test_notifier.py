@@ -15,15 +15,8 @@ from streamer.monitor.notify import courier, damper
 from streamer.monitor.notify.damper import Damper
 from streamer.monitor.notify.destination import DeliveryError
 from streamer.monitor.notify.notifier import Notifier, destinations_of
-from tests.monitor.rigs import SECRET, notice, pipeline, scene
+from tests.monitor.rigs import SECRET, notice, opened, pipeline, scene
 from tests.support import free_port, need_program, wait_until
-
-
-@contextlib.contextmanager
-def notifying(*urls):
-    with contextlib.closing(Notifier(urls, ["gate"])) as notifier:
-        notifier.open()
-        yield notifier
 
 
 def test_a_webhook_gets_the_wires_event_in_order_and_with_one_id_through_failures(hook, caplog):
@@ -58,6 +51,7 @@ def test_a_receiver_that_hangs_holds_up_no_frame_and_no_other_receiver(hook):
             wait_until(lambda: len(seen) == 201)
             assert other.events(2) == ["alarm", "alarm_cleared"] and not hook.taken
             hook.is_awake.set()
+            hook.events(2)
     assert hook.taken == other.taken
 
 
@@ -67,20 +61,20 @@ def test_a_failing_notifier_shows_as_a_sink_and_does_not_tell_of_itself(hook, ca
         frames.push(scene(50))
         wait_until(lambda: frames.sinks["notifier"].is_failing)
         assert frames.sinks["notifier"].reason == f"{dead}: connection refused"
+        hook.events(1)
     assert [message["event"] for message in hook.taken] == ["alarm"]
     assert f"{dead}: messages never delivered: 1" in caplog.text
-    notifier = Notifier([hook.url], ["gate"], own_name="notifier")
-    with contextlib.closing(notifier):
-        notifier.open()
+    with opened(Notifier([hook.url], ["gate"], own_name="notifier")) as notifier:
         for sink in ("notifier", "recorder"):
             notifier.tell(notice("sink_failed", sink=sink))
+        hook.events(2)
     assert [message["details"].get("sink") for message in hook.taken] == [None, "recorder"]
 
 
 def test_what_is_given_up_is_counted(hook, monkeypatch):
     monkeypatch.setattr(courier, "MAX_WAITING", 5)
     hook.answers = [500] * 10**5
-    with notifying(hook.url) as notifier:
+    with opened(Notifier([hook.url], ["gate"])) as notifier:
         for number in range(12):
             notifier.tell(notice(id=str(number), region=str(number)))
         assert notifier.health().lost == 7

@@ -33,7 +33,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
     rounds = [
-        {name: _measure(*case, options.seconds) for name, case in _CASES.items()}
+        {name: measure_run(*case, options.seconds) for name, case in _CASES.items()}
         for _ in range(options.rounds)
     ]
     rows = []
@@ -43,7 +43,7 @@ def main() -> None:
     print_table(["Run", "First frame (s)", "Median latency (ms)", "CPU (cores)"], rows)
 
 
-def _measure(flags: list[str], with_page: bool, seconds: float) -> tuple[float, float, float]:
+def measure_run(flags: list[str], with_page: bool, seconds: float) -> tuple[float, float, float]:
     endpoint, http = f"tcp://127.0.0.1:{free_port()}", free_port()
     command = [sys.executable, "-m", "streamer", "run", "demo", "--publish", endpoint]
     with zmq.Context() as context, context.socket(zmq.SUB) as metrics:

@@ -30,7 +30,7 @@ class _WatchingSink(Sink):
     def close(self, stop: threading.Event) -> None:
         self._watcher.catch_up(stop)
         self._watcher.close()
-        self._listener.close()
+        self._listener.close(stop)
 
 
 class NotifierSink(_WatchingSink):

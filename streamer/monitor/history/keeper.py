@@ -109,7 +109,7 @@ class HistoryKeeper(Listener):
             "failing" if trouble else "ok", safe_reason(trouble) * bool(trouble), self._lost
         )
 
-    def close(self) -> None:
+    def close(self, stop: threading.Event) -> None:
         """Raises if the last of it could not be written."""
         self._is_closing = True
         self._wake.set()

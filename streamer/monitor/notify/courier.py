@@ -35,6 +35,10 @@ class Courier:
         self._is_closing = False
         self._thread = start_thread("notifier", self._run)
 
+    @property
+    def waiting(self) -> int:
+        return len(self._waiting)
+
     def post(self, notice: Notice) -> None:
         with self._news:
             if len(self._waiting) >= MAX_WAITING:

@@ -12,6 +12,7 @@ from streamer.monitor.notice import BAD_NEWS, GOOD_NEWS, Notice
 
 FLAPS = 4  # from this many on, good news waits
 LEAST_HOLD, MOST_HOLD = 10.0, 300.0  # seconds; a calm as long as the second forgets the flaps
+_MAX_SUBJECTS = 10_000
 
 
 @dataclass
@@ -41,6 +42,8 @@ class Damper:
             return [*due, notice]
         about = map(notice.detail, ("region", "condition", "sink"))
         key = notice.endpoint, notice.stream, kind, *about
+        if key not in self._subjects and len(self._subjects) >= _MAX_SUBJECTS:
+            return [*due, notice]
         subject = self._subjects.setdefault(key, _Subject())
         if notice.event in GOOD_NEWS:
             subject.calm_since = now

@@ -5,8 +5,9 @@ import ssl
 from urllib.parse import SplitResult, urlsplit
 
 from streamer.errors import StreamerError, UsageError
+from streamer.frame import Frame
 from streamer.monitor.notice import Notice
-from streamer.monitor.watcher import Listener
+from streamer.monitor.watcher import WatchedStream
 
 TIMEOUT_SECONDS = 10.0
 
@@ -22,13 +23,21 @@ class DeliveryError(StreamerError):
         self.refused = refused
 
 
-class Destination(Listener):
+class Destination:
     """One `--notify` URL. The constructor checks it and connects to nothing.
 
-    `deliver`, `tend` and `close` may wait, and only the courier's thread calls them.
+    `deliver`, `tend` and `close` may wait, and only the courier's thread calls them. The rest is as
+    for a `Listener`.
     """
 
     label: str  # for logs: the scheme, and the host where that is no secret
+    wants_snapshots = True
+
+    def measure(self, stream: WatchedStream, frame: Frame) -> None:
+        pass
+
+    def note_status(self, stream: WatchedStream) -> None:
+        pass
 
     def deliver(self, notice: Notice, attempt: int) -> None:
         """Return once it has arrived, or raise `DeliveryError`. Attempts count from 1."""
@@ -37,6 +46,9 @@ class Destination(Listener):
     def tend(self) -> bool:
         """Keep up a connection, and return whether there is one. Raises like `deliver`."""
         return False
+
+    def close(self) -> None:
+        pass
 
 
 def split_url(url: str) -> tuple[SplitResult, str]:

@@ -18,7 +18,8 @@ from streamer.threads import start_thread
 
 MAX_URLS = 32
 MAX_URL_LENGTH = 4096
-_PARTING_SECONDS = 3.0
+PARTING_SECONDS = 10.0  # at a stream's own end, without progress
+_HURRIED_SECONDS = 0.8
 
 
 def destinations_of(urls: Sequence[str], watched: Sequence[str] = ()) -> list[Destination]:
@@ -57,6 +58,7 @@ class Notifier(Listener):
 
     def __init__(self, urls: Sequence[str], watched: Sequence[str], own_name: str = "") -> None:
         self._destinations = destinations_of(urls, watched)
+        self.wants_snapshots = any(each.wants_snapshots for each in self._destinations)
         self._own_name = own_name
         self._damper = Damper()
         self._couriers: list[Courier] = []
@@ -85,13 +87,19 @@ class Notifier(Listener):
         reason = "; ".join(health.reason for health in each if health.is_failing)
         return SinkHealth("failing" if reason else "ok", reason, sum(h.lost for h in each))
 
-    def close(self) -> None:
+    def close(self, stop: threading.Event) -> None:
         self._closed.set()
         with self._lock:
             self._post(self._damper.release(math.inf))
+        least, deadline = math.inf, math.inf
+        while waiting := sum(courier.waiting for courier in self._couriers):
+            if waiting < least:
+                least, deadline = waiting, time.monotonic() + PARTING_SECONDS
+            if stop.wait(0.02) or time.monotonic() > deadline:
+                break
         for courier in self._couriers:
             courier.hurry()
-        deadline = time.monotonic() + _PARTING_SECONDS
+        deadline = time.monotonic() + _HURRIED_SECONDS
         for courier in self._couriers:
             courier.join(deadline)
 

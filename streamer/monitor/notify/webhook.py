@@ -25,6 +25,8 @@ _AS_TYPED = "%/:=&?~+!$,;'@()*[]"
 class Webhook(Destination):
     """A URL that takes each event as JSON. Its user and password go as basic authentication."""
 
+    wants_snapshots = False
+
     def __init__(self, url: str) -> None:
         parts, self.label = split_url(url)
         path, query = (quote(part, _AS_TYPED, errors="replace") for part in parts[2:4])
