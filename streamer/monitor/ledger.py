@@ -153,7 +153,10 @@ class Ledger:
     def _clear(self, alarm: Notice, cleared: Notice) -> Notice:
         self.raised.pop(_subject(alarm), None)
         details = {"unit": alarm.unit} | cleared.details  # of the peak
-        return dataclasses.replace(cleared, details=details, peak=alarm.peak, ends=alarm.id)
+        # For want of its condition, the maximum was followed.
+        is_wrong = not alarm.detail("condition") and cleared.detail("condition") not in ("above", "")
+        peak = None if is_wrong else alarm.peak
+        return dataclasses.replace(cleared, details=details, peak=peak, ends=alarm.id)
 
     def _follow_peaks(self, frame: Frame) -> None:
         for (name, condition), alarm in () if meta.SHUTTER.get(frame) else self.raised.items():

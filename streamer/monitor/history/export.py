@@ -47,7 +47,7 @@ def event_line(entry: Entry) -> str:
     notice = entry.notice
     remarks = [
         notice.explanation,
-        "" if entry.seconds is None else f"lasted {entry.seconds:.1f} s",
+        "" if entry.seconds is None else f"lasted {entry.seconds:.{1 + (entry.seconds < 0.1)}f} s",
         "not cleared" * entry.is_raised,
         "not acknowledged" * (notice.event in BAD_NEWS and not entry.acknowledged_ns),
         entry.clip,

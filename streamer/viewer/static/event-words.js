@@ -40,7 +40,7 @@ export function figures(event) {
 
 export function lasted({ seconds, raised }) {
   if (raised) return "not cleared";
-  return seconds == null ? "" : seconds < 10 ? `${fixed(seconds, 1)} s` : duration(seconds);
+  return seconds == null ? "" : seconds < 10 ? `${fixed(seconds, seconds < 0.1 ? 2 : 1)} s` : duration(seconds);
 }
 
 export function explanation(event) {
