@@ -154,7 +154,10 @@ class Ledger:
         self.raised.pop(_subject(alarm), None)
         details = {"unit": alarm.unit} | cleared.details  # of the peak
         # For want of its condition, the maximum was followed.
-        is_wrong = not alarm.detail("condition") and cleared.detail("condition") not in ("above", "")
+        is_wrong = not alarm.detail("condition") and cleared.detail("condition") not in (
+            "above",
+            "",
+        )
         peak = None if is_wrong else alarm.peak
         return dataclasses.replace(cleared, details=details, peak=peak, ends=alarm.id)
 

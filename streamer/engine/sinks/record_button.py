@@ -13,7 +13,7 @@ from streamer.engine.sinks.sink import Sink
 from streamer.errors import StreamerError, UsageError
 from streamer.recording.names import stamped_paths, stream_path
 from streamer.redaction import safe_reason
-from streamer.status import ManualRecording, SinkHealth
+from streamer.status import Clip, ManualRecording, SinkHealth
 from streamer.wire.publisher import Publisher
 
 MAX_SECONDS = 3600  # one that is forgotten must not fill the disk
@@ -50,8 +50,10 @@ class RecordButtonSink(Sink):
         return session.health() if session else None
 
     def describe(self, stream: str) -> dict[str, Any]:
-        session = self._sessions.get(stream)
-        return {"manual_recording": session.describe()} if session else {}
+        if (session := self._sessions.get(stream)) is None:
+            return {}
+        clips = {} if self._streams[stream].play.record else {"clips": list(session.clips)}
+        return {"manual_recording": session.describe(), **clips}
 
     def close(self, stop: threading.Event) -> None:
         with self._lock:
@@ -94,6 +96,10 @@ class _Session:
     @property
     def is_running(self) -> bool:
         return self.follower.is_running
+
+    @property
+    def clips(self) -> tuple[Clip, ...]:
+        return self._recorder.clips
 
     def stop(self, deadline: float) -> None:
         self.follower.stop_at_published()

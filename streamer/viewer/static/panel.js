@@ -16,14 +16,14 @@ const POSITION = [
   ["heading", "Heading", (value) => `${fixed(value, 0)}°`],
 ];
 
-export function recordFigures({ stream, history }, delay) {
+export function recordFigures({ stream, lastMinute }, delay) {
   const flowing = ["live", "shutter"].includes(stream.state);
   const values = new Map(flowing ? stream.quality?.map(([name, value]) => [`quality/${name}`, value]) : []);
   values.set("fps", flowing ? stream.fps : 0);
   values.set("dropped", stream.dropped);
-  values.set("drops", Math.max(stream.dropped - (history.latest("dropped") ?? stream.dropped), 0) || 0);
+  values.set("drops", Math.max(stream.dropped - (lastMinute.latest("dropped") ?? stream.dropped), 0) || 0);
   if (flowing) values.set("latency", stream.latency_ms).set("delay", delay);
-  history.add(values);
+  lastMinute.add(values);
 }
 
 export function showPanel(tile, detail, hasToken) {
@@ -80,17 +80,17 @@ function showHistograms(detail) {
   setText($("#scene-histogram span:last-child"), labels[1]);
 }
 
-function showFigures({ stream, history, isLive }) {
+function showFigures({ stream, lastMinute, isLive }) {
   const plot = (name, label, suffix = "", floor = 0) => {
-    const value = isLive ? history.latest(name) : null;
+    const value = isLive ? lastMinute.latest(name) : null;
     return { name, label, floor, text: value == null ? "–" : figure(value) + suffix };
   };
-  showPlots($("#delivery"), history, [
+  showPlots($("#delivery"), lastMinute, [
     plot("fps", "Rate", " fps", 1),
     { name: "drops", label: "Dropped", floor: 4, text: fixed(stream.dropped, 0) },
     plot("latency", "Latency", " ms", 5),
     plot("delay", "To this page", " ms", 20),
   ]);
   const label = (name) => (ACRONYMS.test(name) ? name.toUpperCase() : words(name));
-  showPlots($("#quality"), history, (stream.quality ?? []).map(([name]) => plot(`quality/${name}`, label(name))));
+  showPlots($("#quality"), lastMinute, (stream.quality ?? []).map(([name]) => plot(`quality/${name}`, label(name))));
 }

@@ -7,7 +7,7 @@ const SPAN_MS = 60000;
 const GAP_MS = 2000;
 const LINE = "#6cb6ff";
 
-export class History {
+export class LastMinute {
   #samples = [];
 
   add(values) {
@@ -31,13 +31,13 @@ export class History {
 }
 
 // Each plot is {name, label, text, floor}: `floor` is the least span, and the axis then starts at 0.
-export function showPlots(parent, history, plots) {
+export function showPlots(parent, lastMinute, plots) {
   const make = () =>
     element("figure", { className: "plot" }, element("figcaption"), element("b"), element("canvas", { ariaHidden: true }));
   showEach(parent, plots, make, (figure, { name, label, text, floor }) => {
     setText($("figcaption", figure), label);
     setText($("b", figure), text);
-    drawLine($("canvas", figure), history.series(name), history.span, floor);
+    drawLine($("canvas", figure), lastMinute.series(name), lastMinute.span, floor);
   });
 }
 

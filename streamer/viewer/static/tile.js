@@ -5,7 +5,7 @@ import { $, setPressed, setText } from "./dom.js";
 import { fixed } from "./format.js";
 import { Notes } from "./notes.js";
 import { Picture } from "./picture.js";
-import { History } from "./plots.js";
+import { LastMinute } from "./plots.js";
 import { RecordButton } from "./record-button.js";
 import { describeState, isFinal } from "./states.js";
 
@@ -13,7 +13,7 @@ const CAPTURE_TIME = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", t
 
 export class Tile {
   root = $("#tile").content.firstElementChild.cloneNode(true);
-  history = new History();
+  lastMinute = new LastMinute();
   stream = null; // the server's last report on it
   comparing = false;
   visible = true;
