@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import socket
+import time
 
 import pytest
 from paho.mqtt.client import Client
@@ -92,6 +93,7 @@ def test_an_event_outlasts_the_broker_and_a_cut_connection_leaves_offline(broker
         broker.process.kill()
         wait_until(lambda: frames.sinks["notifier"].is_failing)
         frames.push(scene(50))
+        time.sleep(0.3)  # several tries
         broker.start()
         with broker.listening():
             wait_until(lambda: broker.last("thermal-streamer/gate/snapshot"))

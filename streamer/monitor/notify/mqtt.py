@@ -23,6 +23,7 @@ from streamer.monitor.watcher import WatchedStream
 
 STATE_SECONDS = 1.0
 PICTURE_SECONDS = 10.0
+_TRIES_WITH_SNAPSHOT = 2
 _DEFAULT_BASE = "thermal-streamer"
 
 
@@ -59,6 +60,7 @@ class MqttBroker(Destination):
         self._retained: dict[str, bytes] = {}  # as this connection has set them
         self._pictured_at: dict[WatchedStream, float] = {}
         self._states_due = 0.0
+        self._unconfirmed = 0  # tries in a row at delivering over a connection
 
     def measure(self, stream: WatchedStream, frame: Frame) -> None:
         with self._lock:
@@ -77,10 +79,13 @@ class MqttBroker(Destination):
     def deliver(self, notice: Notice, attempt: int) -> None:
         topics = Topics(self._base, notice.stream, notice.endpoint)
         with self._connection() as link:
-            # First, for whoever fetches it on hearing of the event. A broker may limit sizes.
-            if notice.snapshot and attempt <= 2:
+            # A broker that limits sizes hangs up. Attempts that found no broker prove nothing.
+            self._unconfirmed += 1
+            # First, for whoever fetches it on hearing of the event.
+            if notice.snapshot and self._unconfirmed <= _TRIES_WITH_SNAPSHOT:
                 link.publish(topics.snapshot, notice.snapshot, retain=True)
             link.publish(topics.event, msgspec.json.encode(notice.message), confirm=True)
+            self._unconfirmed = 0
 
     def tend(self) -> bool:
         with self._connection() as link:
