@@ -63,6 +63,7 @@ _WIRE = group(
     "Publishing",
     replay=flag(int, "MB", "Most memory a stream keeps for recorders that lag.  [default: 512]"),
     jpeg_quality=flag(int, "1-100", "For subscribers that ask for JPEG.  [default: 80]"),
+    bitrate=flag(str, "RATE", "Bits a second of each stream's live H.264.  [default: 1M]"),
     imagezmq=flag(str, "ENDPOINT", "Also publish in imagezmq's format."),
 )
 

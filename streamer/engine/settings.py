@@ -2,6 +2,7 @@
 
 import numbers
 import os
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
@@ -16,6 +17,7 @@ from streamer.redaction import redact
 from streamer.regions import MAX_REGIONS, Region
 
 MAX_STREAMS = 128
+MIN_BITRATE, MAX_BITRATE = 20_000, 200_000_000
 
 Settings = TypeVar("Settings", bound=msgspec.Struct)
 
@@ -59,6 +61,7 @@ class SharedSettings(msgspec.Struct, frozen=True, kw_only=True):
     workers: Annotated[int, Meta(ge=1, le=256)] | None = None
     replay: Annotated[int, Meta(ge=1, le=2**20)] = 512  # megabytes a stream
     jpeg_quality: Annotated[int, Meta(ge=1, le=100)] = 80
+    bitrate: str | int = "1M"  # of each stream's H.264
     imagezmq: str | None = None
     key: str | None = None
     allow: list[str] = []
@@ -70,6 +73,13 @@ class SharedSettings(msgspec.Struct, frozen=True, kw_only=True):
     notify: list[str] = []
     history: str | None = None
     saved_regions: str | None = None
+
+    def __post_init__(self) -> None:
+        parse_bitrate(self.bitrate)
+
+    @property
+    def bits_per_second(self) -> int:
+        return parse_bitrate(self.bitrate)
 
     @property
     def has_control(self) -> bool:
@@ -84,6 +94,18 @@ class StreamSettings(msgspec.Struct, frozen=True):
     source: SourceOptions = SourceOptions()
     picture: PictureSettings = PictureSettings()
     recording: RecordOptions = RecordOptions()
+
+
+def parse_bitrate(value: str | int) -> int:
+    """Bits a second, from "1M", "500k", "1.5 Mbit/s" or a bare number. "MB" would be bytes."""
+    form = r"(\d{1,12}(?:\.\d*)?|\.\d+)\s*([kKmM]?)(?:(?:[bB]its?|b)(?:/s|ps)?)?"
+    if match := re.fullmatch(form, str(value).strip()):
+        bits = round(float(match[1]) * {"": 1, "k": 1e3, "m": 1e6}[match[2].lower()])
+        if MIN_BITRATE <= bits <= MAX_BITRATE:
+            return bits
+    raise UsageError(
+        f"bitrate must be from 20k to 200M bits a second, like 500k or 1.5M, not {value!r:.40}"
+    )
 
 
 def keys_of(*kinds: type[msgspec.Struct]) -> list[str]:

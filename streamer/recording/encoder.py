@@ -1,35 +1,24 @@
 """Frames to packets. Every frame comes out at once, so none waits in memory for a later one."""
 
-from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
-from numpy.typing import NDArray
 
 from streamer import meta
 from streamer.errors import StreamerError, UsageError
-from streamer.frame import Frame, Image
+from streamer.frame import Frame
 from streamer.overlay import Overlay
 from streamer.overlay.geometry import Geometry
-from streamer.palettes import palette
+from streamer.plane_codec import PlaneCodec
 from streamer.recording import notes
-from streamer.recording.codecs import PlaneCodec, open_counts_codec, open_picture_codec
+from streamer.recording.codecs import open_counts_codec, open_picture_codec
 from streamer.recording.continuity import Place
 from streamer.recording.options import RecordOptions, Tolerance, parse_tolerance
 from streamer.recording.tolerance import Rounder
+from streamer.ycbcr import Colouring
 
 KEY_INTERVAL_SECONDS = 1.0
-
-# BT.709, from full-range RGB to limited-range YCbCr.
-_LUMA = np.array([0.2126, 0.7152, 0.0722])
-_TO_YCBCR = np.stack(
-    [219 * _LUMA, 224 * ([0, 0, 1] - _LUMA) / 1.8556, 224 * ([1, 0, 0] - _LUMA) / 1.5748]
-)
-_YCBCR_OF_BLACK = np.array([[16], [128], [128]])
-
-_Converter = Callable[[Image], Image]
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,7 +85,7 @@ class Encoder:
 
     def __init__(self, layout: Layout, first: Frame, options: RecordOptions, noted: bool) -> None:
         self._noted = noted
-        self._converters = [*map(_converter, _ycbcr_tables(options.palette))]
+        self._colouring = Colouring(options.palette)
         self._overlay, self._palette = Overlay(options.overlay), options.palette
         self._last_key = -np.inf
         self._picture = open_picture_codec(layout.picture_size)
@@ -135,11 +124,8 @@ class Encoder:
 
     def _encode_picture(self, frame: Frame, key: bool) -> bytes:
         assert frame.image is not None
-        if self._overlay:
-            planes = _planes_of_rgb(self._overlay.draw(frame, self._palette))
-        else:
-            planes = _planes_of_grey(frame.image, self._converters)
-        return self._picture.encode(planes, key)
+        pixels = self._overlay.draw(frame, self._palette) if self._overlay else frame.image
+        return self._picture.encode(self._colouring.planes(pixels), key)
 
 
 def _tags(
@@ -161,37 +147,3 @@ def _tags(
         notes.COUNTS_TAG: str(layout.depth or 0),
         **caveats,
     }
-
-
-def _planes_of_grey(image: Image, converters: list[_Converter]) -> Iterator[Image]:
-    if any(side % 2 for side in image.shape):
-        image = np.pad(image, [(0, side % 2) for side in image.shape], mode="edge")
-    for number, convert in enumerate(converters):
-        values = convert(image)
-        yield _halved(values) if number and values.ndim else values
-
-
-def _converter(table: NDArray[np.uint8]) -> _Converter:
-    """The quickest way through a table. Those of the grey palettes are flat or straight."""
-    first, slope = int(table[0]), (int(table[-1]) - int(table[0])) / 255
-    if table.min() == table.max():
-        return lambda image: table[0]
-    if np.array_equal(table, np.rint(first + slope * np.arange(256))):
-        return lambda image: cv2.convertScaleAbs(image, alpha=slope, beta=first)
-    return lambda image: cv2.LUT(image, table)
-
-
-def _planes_of_rgb(pixels: Image) -> Iterator[Image]:
-    matrix = np.hstack([_TO_YCBCR / 255, _YCBCR_OF_BLACK])
-    luma, *colours = cv2.split(cv2.transform(pixels, matrix))
-    yield luma
-    yield from map(_halved, colours)
-
-
-def _halved(plane: Image) -> Image:
-    return cv2.resize(plane, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-
-
-def _ycbcr_tables(name: str) -> NDArray[np.uint8]:
-    values = _TO_YCBCR @ (palette(name).T / 255) + _YCBCR_OF_BLACK
-    return np.ascontiguousarray(values.round(), np.uint8)
