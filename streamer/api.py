@@ -70,6 +70,7 @@ def subscribe(
     *,
     stream: str | None = None,
     jpeg: bool = False,
+    compress: bool = False,
     key: str | os.PathLike[str] | None = None,
     server_key: str | os.PathLike[str] | None = None,
 ) -> "Subscriber":
@@ -78,6 +79,7 @@ def subscribe(
     "latest" always gives the newest frame. "all" gives every frame in order; what could not be
     had is logged, added to `gaps` and `missed`, and noted in the next frame's `meta["gap"]`.
     `raw` also brings the counts, and `jpeg` sends the picture compressed, for a thin link.
+    `compress` packs the picture and the counts without loss, to less than half.
 
     Iteration ends when the streams have ended. After `timeout` seconds without a frame it raises
     `TimeoutError`, and can then be resumed.
@@ -88,7 +90,14 @@ def subscribe(
     timeout = _checked_timeout(timeout)
     keys = ClientKeys.load(key, server_key)
     return Subscriber(
-        endpoint, mode=mode, raw=raw, timeout=timeout, stream=stream, jpeg=jpeg, keys=keys
+        endpoint,
+        mode=mode,
+        raw=raw,
+        timeout=timeout,
+        stream=stream,
+        jpeg=jpeg,
+        compress=compress,
+        keys=keys,
     )
 
 

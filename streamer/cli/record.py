@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from streamer.cli.flags import RECORDING
-from streamer.cli.support import Key, ServerKey, stop_on_signals, with_flags
+from streamer.cli.support import Compress, Key, ServerKey, stop_on_signals, with_flags
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +35,7 @@ def record(
     duration: Annotated[
         str | None, typer.Option(metavar="T", help="Stop after this long: 90s, 10m, 1h.")
     ] = None,
+    compress: Compress = False,
     key: Key = None,
     server_key: ServerKey = None,
     **flags: Any,
@@ -62,6 +63,7 @@ def record(
         raw=files.needs_counts,
         timeout=POLL_SECONDS,
         stream=stream,
+        compress=compress,
         keys=ClientKeys.load(key, server_key),
     )
     log.info("waiting for a publisher at %s", subscriber.endpoint)

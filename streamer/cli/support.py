@@ -24,6 +24,9 @@ Key = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Our secret key, from `streamer keygen`.")
 ]
 ServerKey = Annotated[Path | None, typer.Option(metavar="FILE", help="The publisher's public key.")]
+Compress = Annotated[
+    bool, typer.Option("--compress", help="Have pixels sent packed without loss, to under half.")
+]
 ServerKeys = Annotated[
     list[Path] | None,
     typer.Option(metavar="FILE", help="The publishers' public key: one for all, or one each."),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamer.cli.support import Key, ServerKeys, keys_for, stop_on_signals
+from streamer.cli.support import Compress, Key, ServerKeys, keys_for, stop_on_signals
 from streamer.errors import UsageError
 
 if TYPE_CHECKING:
@@ -41,6 +41,7 @@ def view(
         bool,
         typer.Option("--jpeg", help="For a thin link: JPEG and no counts, so no cursor reading."),
     ] = False,
+    compress: Compress = False,
     allow_control: Annotated[
         bool,
         typer.Option(
@@ -83,7 +84,9 @@ def view(
         subscriptions = []
         for endpoint, keys in keyed:
             subscribe = partial(Subscriber, endpoint, keys=keys)
-            pictures = partial(subscribe, mode="latest", raw=not jpeg, jpeg=jpeg, timeout=None)
+            pictures = partial(
+                subscribe, mode="latest", raw=not jpeg, jpeg=jpeg, compress=compress, timeout=None
+            )
             subscriptions.append(Subscription(endpoint, pictures, remote=True, sinks=own_sinks))
             if listeners:
                 label = endpoint if len(publishers) > 1 else ""

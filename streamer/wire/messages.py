@@ -24,7 +24,11 @@ _ALIGNMENT = 16  # of the pixels within the message, so that they can be used wh
 Whole: TypeAlias = Annotated[int, Meta(ge=-(2**63), le=2**63 - 1)]
 Count: TypeAlias = Annotated[int, Meta(ge=0, le=2**62)]
 Name: TypeAlias = Annotated[str, Meta(min_length=1, max_length=MAX_NAME_LENGTH)]
-Part: TypeAlias = Literal["picture", "jpeg", "raw", "metrics"]
+Part: TypeAlias = Literal["picture", "jpeg", "raw", "metrics", "packed-picture", "packed-raw"]
+
+PLAIN_PARTS = ("picture", "jpeg", "raw", "metrics")  # which every release has
+PACKED_PARTS = ("packed-picture", "packed-raw")
+_RAW_PARTS = ("raw", "packed-raw")
 
 
 class MalformedMessage(ValueError):
@@ -66,6 +70,14 @@ class Raw(FrameHeader, tag="raw"):
     """The header of the source's own pixels."""
 
 
+class PackedPicture(FrameHeader, tag="packed-picture"):
+    """The header of the enhanced picture, packed without loss."""
+
+
+class PackedRaw(FrameHeader, tag="packed-raw"):
+    """The header of the source's own pixels, packed without loss."""
+
+
 class Metrics(FrameHeader, tag="metrics"):
     """A frame's header, with no pixels."""
 
@@ -95,6 +107,7 @@ class Status(Header, kw_only=True, tag="status"):
     changeable: list[str] = msgspec.field(default_factory=lambda: ["enhancer", "range"])
     unsaved: bool = False  # whether a restart would lose edits to the regions
     streams: list[str] = []  # all of this publisher's
+    parts: list[str] = msgspec.field(default_factory=lambda: list(PLAIN_PARTS))  # on offer
     answers: int | None = None  # the id of the request that this status concludes
     error: str | None = None  # why that request failed
 
@@ -113,6 +126,8 @@ _PARTS: dict[str, type[FrameHeader]] = {
     "jpeg": Jpeg,
     "raw": Raw,
     "metrics": Metrics,
+    "packed-picture": PackedPicture,
+    "packed-raw": PackedRaw,
 }
 _PART_NAMES = {header: name for name, header in _PARTS.items()}
 
@@ -150,7 +165,9 @@ def _plain(value: Any) -> Any:
 
 
 _encoder = msgspec.json.Encoder(enc_hook=_plain)
-_decoder = msgspec.json.Decoder(Picture | Jpeg | Raw | Metrics | Status | Event)
+_decoder = msgspec.json.Decoder(
+    Picture | Jpeg | Raw | Metrics | PackedPicture | PackedRaw | Status | Event
+)
 
 
 def check_meta(meta: dict[str, Any]) -> None:
@@ -172,7 +189,7 @@ def encode(to: bytes, header: Header, payload: Any = b"") -> bytes:
 def encode_part(
     to: bytes, part: str, frame: Frame, payload: Any, *, run: str, seq: int, uptime: float
 ) -> bytes:
-    pixels = frame.raw if part == "raw" else frame.image
+    pixels = frame.raw if part in _RAW_PARTS else frame.image
     assert pixels is not None
     header = _PARTS[part](
         stream=frame.stream,
@@ -192,12 +209,16 @@ def encode_part(
 
 
 def payload_of(part: str, frame: Frame, jpeg_quality: int) -> Any:
-    pixels = frame.raw if part == "raw" else frame.image
+    pixels = frame.raw if part in _RAW_PARTS else frame.image
     assert pixels is not None
     if part == "metrics":
         return b""
     if part == "jpeg":
         return cv2.imencode(".jpg", pixels, [cv2.IMWRITE_JPEG_QUALITY, jpeg_quality])[1].data
+    if part in PACKED_PARTS:
+        from streamer.wire.packing import pack
+
+        return pack(pixels)
     return np.ascontiguousarray(pixels, f"<u{pixels.itemsize}").data
 
 
@@ -226,12 +247,12 @@ def decode(data: bytes | memoryview) -> Message:
 def _check_payload(header: FrameHeader, payload: memoryview) -> None:
     if problem := size_problem(header.width, header.height):
         raise MalformedMessage(problem)
-    if isinstance(header, Picture | Jpeg) and header.dtype != "uint8":
+    if isinstance(header, Picture | Jpeg | PackedPicture) and header.dtype != "uint8":
         raise MalformedMessage("a picture must be uint8")
     if isinstance(header, Jpeg):
         if _jpeg_size(payload) != (header.width, header.height):
             raise MalformedMessage("the JPEG's size is not the header's")
-    elif not isinstance(header, Metrics):
+    elif isinstance(header, Picture | Raw):
         expected = header.width * header.height * (1 if header.dtype == "uint8" else 2)
         if len(payload) != expected:
             raise MalformedMessage(f"{len(payload)} bytes of pixels where {expected} belong")
@@ -267,7 +288,7 @@ def frame_from(parts: dict[str, Message]) -> Frame:
         calibration=header.calibration,
     )
     for part, message in parts.items():
-        if part == "raw":
+        if part in _RAW_PARTS:
             frame.raw = _pixels(message)
         elif part != "metrics":
             frame.image = _pixels(message)
@@ -290,5 +311,12 @@ def _pixels(message: Message) -> Image:
         if image is None:
             raise MalformedMessage("the JPEG does not decode")
         return image
+    if isinstance(header, PackedPicture | PackedRaw):
+        from streamer.wire.packing import unpack
+
+        try:
+            return unpack(message.payload, header.height, header.width, header.dtype)
+        except ValueError as error:
+            raise MalformedMessage(f"bad packed pixels: {error}") from None
     dtype = "u1" if header.dtype == "uint8" else "<u2"
     return np.frombuffer(message.payload, dtype).reshape(header.height, header.width)

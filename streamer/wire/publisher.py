@@ -14,7 +14,7 @@ import zmq
 from streamer.errors import StreamerError
 from streamer.frame import Frame
 from streamer.redaction import safe_reason
-from streamer.status import EventKind, StreamState
+from streamer.status import FINAL, EventKind, StreamState
 from streamer.threads import start_thread
 from streamer.wire import requests
 from streamer.wire.endpoints import bind, parse_endpoint
@@ -60,6 +60,7 @@ class Publisher:
         self.change = change
         self.bad_requests = 0
         self._started = time.monotonic()
+        self._lock = threading.Condition(threading.Lock())
         self._senders = {
             name: Sender(
                 name,
@@ -67,6 +68,7 @@ class Publisher:
                 started=self._started,
                 replay_bytes=replay_bytes,
                 jpeg_quality=jpeg_quality,
+                lock=self._lock,
                 send=self._send,
                 describe=self._describe,
             )
@@ -75,7 +77,6 @@ class Publisher:
         self._allow_control = allow_control
         self._local_token = secrets.token_hex(16)
         self._changing = threading.Lock()
-        self._lock = threading.Condition(threading.Lock())
         self._closed = threading.Event()
         self._status_due = 0.0
 
@@ -111,6 +112,8 @@ class Publisher:
             self._senders[frame.stream].announce(frame, event, details)
 
     def set_state(self, stream: str, state: StreamState, detail: str = "") -> None:
+        if state in FINAL:
+            self._senders[stream].finish_encoding()
         with self._lock:
             self._senders[stream].set_state(state, detail)
 

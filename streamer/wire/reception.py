@@ -43,7 +43,10 @@ class Reception:
         track = self._track_for(message.header, now)
         if track is None:
             return
+        was_lacking = track.lacking
         track.hear(message, now)
+        if track.lacking and not was_lacking:
+            log.warning("%s", _too_old(track))
         if isinstance(track, LatestTrack) and isinstance(message.header, FrameHeader):
             self._judge_link(track, message)
             if now - track.lag < self._resumed - STALE_SECONDS:
@@ -71,7 +74,13 @@ class Reception:
             behind = max((t.behind for t in tracks if now - t.heard < GONE_SECONDS), default=0)
             # Far behind, pushed frames would only be thrown away, and crowd out the replays.
             self.pushed = behind < (2 if self.pushed else 0.5)
-        return [ask for track in self.tracks.values() for ask in track.requests(now, self.pushed)]
+        served = (track for track in self.tracks.values() if not track.lacking)
+        return [ask for track in served for ask in track.requests(now, self.pushed)]
+
+    def refusal(self) -> str | None:
+        """Why no frame will come, if no publisher has the form that was asked for."""
+        tracks = list(self.tracks.values())
+        return _too_old(tracks[0]) if tracks and all(t.lacking for t in tracks) else None
 
     def take(self) -> Parts | Gap | None:
         if self._left_over:
@@ -89,6 +98,8 @@ class Reception:
         """How the streams finished; "open" stands for any that has not, or is not yet heard of."""
         states = set() if self.tracks else {"open"}
         for track in self.tracks.values():
+            if track.lacking and not self.refusal():
+                continue  # it must not keep the others from ending
             status = track.status
             states.add(status.state if status and track.is_complete() else "open")
             if status and stream is None and not self.tracks.keys() >= set(status.streams):
@@ -149,6 +160,13 @@ class Reception:
             quick = rate > 0 and track.lag * rate < 0.5
             self._quick_frames = self._quick_frames + 1 if quick else max(self._quick_frames - 5, 0)
             self.pushed = self._quick_frames >= self._trial_frames
+
+
+def _too_old(track: Track) -> str:
+    return (
+        f"the publisher of '{track.stream}' is an older release, which cannot send packed frames; "
+        "upgrade it, or leave out --compress (compress=True)"
+    )
 
 
 def _gap_for(parts: Parts) -> Gap:

@@ -1,20 +1,28 @@
-"""A publisher's side of one stream: what to send, to whom. It has no socket and no lock."""
+"""A publisher's side of one stream: what to send, to whom. It has no socket."""
 
+import threading
 import time
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, get_args
 
 from streamer.frame import Frame
 from streamer.status import EventKind, StreamState
 from streamer.wire import messages, requests
-from streamer.wire.messages import Event, Status, topic
+from streamer.wire.messages import PACKED_PARTS, PLAIN_PARTS, Event, Part, Status, topic
 from streamer.wire.replay import MAX_FOLLOWERS, ReplayBuffer
+from streamer.wire.side_thread import SideThread
 
-_PARTS = ("picture", "jpeg", "raw", "metrics")
+_PARTS = get_args(Part)
+_MAX_FRAMES_BEHIND = 3
+_FINISHING_SECONDS = 2.0
 
 
 class Sender:
-    """One stream's messages. `describe` gives the fields of a status that it cannot know."""
+    """One stream's messages. `describe` gives the fields of a status that it cannot know.
+
+    Its methods are called with the publisher's `lock` held, unless they say otherwise.
+    """
 
     def __init__(
         self,
@@ -24,6 +32,7 @@ class Sender:
         started: float,
         replay_bytes: int,
         jpeg_quality: int,
+        lock: threading.Condition,
         send: Callable[[bytes], None],
         describe: Callable[[str], dict[str, Any]],
     ) -> None:
@@ -32,6 +41,7 @@ class Sender:
         self._run = run
         self._started = started
         self._jpeg_quality = jpeg_quality
+        self._lock = lock
         self._send = send
         self._describe = describe
         self._state = ("starting", "")
@@ -39,15 +49,24 @@ class Sender:
         self._subscriptions: set[bytes] = set()
         self._wanted: tuple[str, ...] = ()
         self._waiting: dict[str, requests.Newest] = {}
+        self._packer = SideThread("packer")
+        self._packed: tuple[int, dict[str, Any]] = (-1, {})  # the last seq, and its payloads
 
     def encode(self, frame: Frame) -> dict[str, Any]:
         """The payloads that somebody subscribes to. Safe to call without the publisher's lock."""
-        return {part: messages.payload_of(part, frame, self._jpeg_quality) for part in self._wanted}
+        plain = (part for part in self._wanted if part in PLAIN_PARTS)
+        return {part: messages.payload_of(part, frame, self._jpeg_quality) for part in plain}
+
+    def finish_encoding(self) -> None:
+        """Without the lock: let the last frames go out ahead of the status that ends them."""
+        self._packer.wait_until_idle(_FINISHING_SECONDS)
 
     def publish(self, frame: Frame, payloads: dict[str, Any]) -> None:
         seq = self.replay.add(frame, time.monotonic())
         for part, payload in payloads.items():
             self._send_part(self._topics[part], part, frame, seq, payload)
+        if packed := [part for part in self._wanted if part in PACKED_PARTS]:
+            self._packer.submit(partial(self._push_packed, packed, frame, seq))
         for request in list(self._waiting.values()):
             self._send_newest(request, payloads)
 
@@ -78,6 +97,7 @@ class Sender:
             published=self.replay.published,
             oldest=self.replay.oldest,
             last_index=newest.index if newest else -1,
+            parts=list(_PARTS),
             answers=answering.id if answering else None,
             error=error,
         )
@@ -87,14 +107,15 @@ class Sender:
     def note_subscription(self, prefix: bytes, joined: bool) -> None:
         if any(name.startswith(prefix) for name in self._topics.values()):
             (self._subscriptions.add if joined else self._subscriptions.discard)(prefix)
-            prefixes = tuple(self._subscriptions)
-            self._wanted = tuple(p for p, name in self._topics.items() if name.startswith(prefixes))
+            self._wanted = tuple(filter(self._is_wanted, _PARTS))
 
     def answer(self, request: requests.Request) -> None:
         if isinstance(request, requests.Follow):
             self.replay.follow(request.client, request.next, time.monotonic())
         elif isinstance(request, requests.Leave):
             self.replay.leave(request.client)
+        elif isinstance(request, requests.Replay) and _needs_packing(request):
+            self._reply_packed(request, request.seqs)
         elif isinstance(request, requests.Replay):
             for seq in request.seqs:
                 self._reply_with_frame(request, seq, {})
@@ -102,13 +123,23 @@ class Sender:
         elif isinstance(request, requests.Newest):
             self._send_newest(request, {})
 
+    def _is_wanted(self, part: str) -> bool:
+        """A later kind must be named: who subscribes to everything may not know it."""
+        least = 0 if part in PLAIN_PARTS else len(part)
+        return any(
+            len(s) >= least and self._topics[part].startswith(s) for s in self._subscriptions
+        )
+
     def _identity(self) -> dict[str, Any]:
         return {"stream": self.name, "run": self._run, "uptime": time.monotonic() - self._started}
 
     def _send_newest(self, request: requests.Newest, payloads: dict[str, Any]) -> None:
         if request.next < self.replay.published:
             self._waiting.pop(request.client, None)
-            self._reply_with_frame(request, self.replay.published - 1, payloads)
+            if _needs_packing(request):
+                self._reply_packed(request, [self.replay.published - 1])
+            else:
+                self._reply_with_frame(request, self.replay.published - 1, payloads)
         else:
             self._waiting[request.client] = request
             if len(self._waiting) > MAX_FOLLOWERS:  # the oldest asks again, if it is still there
@@ -124,8 +155,41 @@ class Sender:
                 payloads[part] = messages.payload_of(part, frame, self._jpeg_quality)
             self._send_part(topic("reply", request.client), part, frame, seq, payloads[part])
 
+    def _reply_packed(self, request: requests.Replay | requests.Newest, seqs: list[int]) -> None:
+        frames = {seq: frame for seq in seqs if (frame := self.replay.get(seq))}
+
+        def reply() -> None:
+            for seq, frame in frames.items():
+                for part in request.parts:
+                    self._pack_and_send(topic("reply", request.client), part, frame, seq)
+            if isinstance(request, requests.Replay):
+                with self._lock:
+                    self.send_status(request)
+
+        self._packer.submit(reply)
+
+    def _push_packed(self, parts: list[str], frame: Frame, seq: int) -> None:
+        """On the packer's thread. A follower asks again for what is passed over."""
+        if self.replay.published - seq <= _MAX_FRAMES_BEHIND:
+            for part in parts:
+                self._pack_and_send(self._topics[part], part, frame, seq)
+
+    def _pack_and_send(self, to: bytes, part: str, frame: Frame, seq: int) -> None:
+        """On the packer's thread."""
+        if self._packed[0] != seq:
+            self._packed = seq, {}
+        payloads = self._packed[1]
+        if part not in payloads:
+            payloads[part] = messages.payload_of(part, frame, self._jpeg_quality)
+        with self._lock:
+            self._send_part(to, part, frame, seq, payloads[part])
+
     def _send_part(self, to: bytes, part: str, frame: Frame, seq: int, payload: Any) -> None:
         uptime = time.monotonic() - self._started
         self._send(
             messages.encode_part(to, part, frame, payload, run=self._run, seq=seq, uptime=uptime)
         )
+
+
+def _needs_packing(request: requests.Replay | requests.Newest) -> bool:
+    return any(part in PACKED_PARTS for part in request.parts)

@@ -31,6 +31,7 @@ from streamer.wire.tracks import Gap, OrderedTrack, Parts
 log = logging.getLogger(__name__)
 
 _MODES = ("latest", "all")
+_ROLL_CALL_SECONDS = 0.5
 _CHANGE_IDS = 2**32  # above those of replays
 
 
@@ -46,6 +47,7 @@ class Subscriber:
         timeout: float | None = 5,
         stream: str | None = None,
         jpeg: bool = False,
+        compress: bool = False,
         pixels: bool = True,
         keys: ClientKeys | None = None,
         context: zmq.Context | None = None,
@@ -55,6 +57,7 @@ class Subscriber:
         if mode not in _MODES:
             raise UsageError(f"unknown mode '{mode}'; {suggest(str(mode), _MODES)}")
         self.endpoint = endpoint_to_connect(endpoint)
+        self._started = time.monotonic()
         self.missed = 0
         self.gaps: deque[Gap] = deque(maxlen=10_000)
         self.stream = None if stream is None else messages.check_name(stream)
@@ -66,9 +69,9 @@ class Subscriber:
         self._taken: Parts | Gap | None = None
         self._unpacked: Frame | None = None
         self._ordered = mode == "all"
-        parts: list[Part] = ["jpeg" if jpeg else "picture"]
+        parts: list[Part] = ["jpeg" if jpeg else "packed-picture" if compress else "picture"]
         if raw:
-            parts.append("raw")
+            parts.append("packed-raw" if compress else "raw")
         if not pixels:
             parts = ["metrics"]
         self._receiver = Receiver(
@@ -210,6 +213,11 @@ class Subscriber:
     def _judge_silence(self, overdue: bool) -> None:
         """Raises if there is no point in waiting on."""
         now = time.monotonic()
+        # Behind a relay, a publisher that has the form may be heard a moment after one without.
+        if (refusal := self._reception.refusal()) and now - self._started > _ROLL_CALL_SECONDS:
+            raise StreamerError(refusal)
+        if refusal:
+            return
         states = self._reception.states(self.stream)
         endings = FINAL if self.stop_is_end else OVER
         if states.issubset(endings) or ("open" not in states and overdue):
@@ -231,6 +239,8 @@ class Subscriber:
                 raise StreamerError(f"the stream '{track.stream}' failed: {track.status.detail}")
 
     def _explain_silence(self, now: float) -> str:
+        if refusal := self._reception.refusal():
+            return f"{self.endpoint}: {refusal}"
         tracks = self._reception.tracks.values()
         heard = [t.status for t in tracks if t.status and now - t.heard < GONE_SECONDS]
         if heard:

@@ -74,6 +74,11 @@ class Track(ABC):
     def is_final(self) -> bool:
         return self.status is not None and self.status.state in FINAL
 
+    @property
+    def lacking(self) -> list[Part]:
+        """The parts that we want, and that this publisher does not have."""
+        return [part for part in self._parts if self.status and part not in self.status.parts]
+
     def is_starting(self, heard_since: float) -> bool:
         return self.heard > heard_since and bool(self.status and self.status.state == "starting")
 

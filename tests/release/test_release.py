@@ -10,6 +10,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 import streamer
+from streamer.errors import StreamerError
 from tests.recording import footage
 from tests.support import free_endpoint, missing, run_streamer, wait_until
 from tests.viewer.rigs import Site
@@ -126,6 +127,16 @@ def test_either_side_of_the_wire_may_be_the_release(old, processes, clip, publis
     ]
     events = [("alarm", 8), ("alarm_cleared", 12)]
     assert subscriber.log().splitlines()[-1] == str([frames, events, "ended", 0])
+
+
+def test_asking_it_for_a_later_form_gives_a_message(old, processes, clip):
+    endpoint = free_endpoint()
+    processes.streamer("run", clip, "--loop", "--enhancer", "none", "--publish", endpoint, env=old)
+    for form, mode in [("compress", "latest"), ("compress", "all")]:
+        with streamer.subscribe(endpoint, mode, timeout=120, **{form: True}) as frames:
+            with pytest.raises(StreamerError, match=f"older release.*leave out --{form}"):
+                next(frames)
+            assert "bad_requests" not in frames.statuses()["clip"].faults
 
 
 def test_its_recordings_open_whole(old, clip):
