@@ -9,6 +9,7 @@ from streamer.capture.feeds.inbox import Inbox, VideoTrack
 from streamer.capture.feeds.mpegts import Demuxer
 from streamer.capture.feeds.rtp import RtpPacket
 from streamer.capture.feeds.rtp_order import Due, Reorderer
+from streamer.capture.feeds.syntax import starts_with_unit
 
 TAKEOVER_SECONDS = 0.5  # a sender that gives no video for this long gives way to another
 _MAX_RIVALS = 1024
@@ -28,11 +29,13 @@ class VideoPayload:
     def add(self, packet: RtpPacket, now: float) -> None:
         track = self._framer.track
         other = "hevc" if track.codec == "h264" else "h264"
-        if rtp.holds_parameter_set(other, packet.payload):
+        piece = rtp.unpack(track.codec, packet.payload)
+        continues_unit = piece and not starts_with_unit(piece)  # most do, so look no further
+        if not continues_unit and rtp.holds_parameter_set(other, packet.payload):
             track = dataclasses.replace(track, codec=other, extradata=None)
-            self._framer = Framer(track, self._inbox)
+            self._framer, piece = Framer(track, self._inbox), rtp.unpack(other, packet.payload)
         self._inbox.progress.note_data(now)
-        self._framer.add(rtp.unpack(track.codec, packet.payload), packet.stamp)
+        self._framer.add(piece, packet.stamp)
         if packet.marker:
             self._framer.hint_end()
 

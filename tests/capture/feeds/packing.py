@@ -178,8 +178,8 @@ _STREAM_TYPES = {"h264": 0x1B, "hevc": 0x24, "mpeg2video": 0x02, "mpeg4": 0x10}
 class Muxer:
     """A writer of transport packets, with video on `VIDEO_ID` and KLV on `KLV_ID`."""
 
-    def __init__(self, codec="h264", habits=()):
-        self._codec, self._habits = codec, habits
+    def __init__(self, codec="h264", habits=(), klv_in_cells=False):
+        self._codec, self._habits, self._klv_in_cells = codec, habits, klv_in_cells
         self._counts = Counter()
 
     def tables(self):
@@ -188,7 +188,8 @@ class Muxer:
             return (b"\0" + data + struct.pack(">I", crc(data))).ljust(184, b"\xff")
 
         video = bytes([_STREAM_TYPES[self._codec]]) + b"\xe1\0\xf0\0"
-        streams = b"\xe1\0\xf0\0" + video + b"\x06\xe1\1\xf0\6\5\4KLVA"
+        klv = b"\x15" if self._klv_in_cells else b"\x06"
+        streams = b"\xe1\0\xf0\0" + video + klv + b"\xe1\1\xf0\6\5\4KLVA"
         return [
             self._packet(0, section(0, b"\0\1\xe0\x20"), True),
             self._packet(32, section(2, streams), True),
@@ -208,7 +209,7 @@ class Muxer:
             length += 3
         elif not {"stated lengths", "padding in the payload"} & set(habits):
             length = 0
-        stream = b"\xe0" if pid == VIDEO_ID else b"\xbd"
+        stream = b"\xe0" if pid == VIDEO_ID else b"\xfc" if self._klv_in_cells else b"\xbd"
         whole = b"\0\0\1" + stream + length.to_bytes(2) + header + data
         first = 7 if "split PES headers" in habits else 0
         room = 170 if {"stuffing everywhere", "announced discontinuities"} & set(habits) else 184

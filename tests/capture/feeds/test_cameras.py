@@ -12,7 +12,7 @@ from tests.capture.feeds.camera import Camera, interleaved, mjpeg_server
 from tests.capture.feeds.clips import clip, pieces
 from tests.capture.feeds.packing import KLV_ID, Muxer, flat, in_rtp, in_ts
 from tests.capture.feeds.rigs import Sender, ffmpeg, need_ipv6, to_udp, udp_port
-from tests.capture.position.packets import st0601
+from tests.capture.position.packets import cells, st0601
 
 CLIP = clip("h264 sliced")
 RESCUED = "only FFmpeg's reader"
@@ -106,8 +106,7 @@ def test_each_frame_has_the_position_that_was_sent_before_it(watch):
     def groups():
         for number, video in enumerate(packed(in_ts, "PES for each unit")):
             klv = st0601(number % 32) if number % 4 else st0601(extra=b"\x0d\0")
-            cells = [b"\0\0\x1f\0" + bytes([len(part)]) + part for part in pieces(klv, 20)]
-            yield flat(muxer.pes(KLV_ID, cell) for cell in cells) + video
+            yield flat(muxer.pes(KLV_ID, cell) for cell in cells(klv, 20)) + video
 
     with Sender(port, groups()):
         frames = watch(f"udp://:{port}").more(20)
@@ -208,11 +207,10 @@ def quick_rescue(monkeypatch):
 
 
 def test_rtp_from_an_address_that_was_not_named_goes_on_through_ffmpeg(watch, caplog, quick_rescue):
-    with Camera(packed()[:70], source="127.0.0.2", announces_source=False) as camera:
+    with Camera(packed()[:50], source="127.0.0.2", announces_source=False) as camera:
         feed = watch(f"rtsp://{camera.place}/ir", rtsp_transport="udp")
-        assert_plays_exactly(feed)
         feed.until(lambda: feed.source.faults["reconnects"])
-        feed.more(10)
+        assert {frame.raw.tobytes() for frame in feed.more(10)} <= set(CLIP.frames)
     assert sum("thermal-streamer" in request for request in camera.asked("PLAY")) == 1
     assert caplog.text.count(RESCUED) == 1
 

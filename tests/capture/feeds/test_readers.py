@@ -6,6 +6,7 @@ import av
 import numpy as np
 import pytest
 
+import streamer
 from streamer.capture.feeds import rtp
 from streamer.capture.feeds.cadence import Cadence
 from streamer.capture.feeds.framer import Framer
@@ -22,9 +23,9 @@ from tests.capture.feeds.clips import (
     pixels_of,
     units_of,
 )
-from tests.capture.feeds.packing import KLV_ID, Muxer, flat, in_rtp, in_ts, rtp_packet
+from tests.capture.feeds.packing import KLV_ID, VIDEO_ID, Muxer, flat, in_rtp, in_ts, rtp_packet
 from tests.capture.feeds.rigs import H264, encoded, number_of
-from tests.capture.position.packets import st0601
+from tests.capture.position.packets import cells, st0601
 
 CODEC, PICTURES, TRUTH = clip("h264 sliced")
 
@@ -167,6 +168,20 @@ def test_klv_over_several_packets():
     klv, muxer = st0601(5, extra=b"\3\x7f" + bytes(127) + b"\4\x7f" + bytes(127)), Muxer()
     played = Playback(muxer.tables() + muxer.pes(KLV_ID, klv))
     assert [data for data, _ in played.inbox.klv] == [klv]
+
+
+def test_klv_in_metadata_cells_is_read_from_a_file_too(tmp_path):
+    muxer, packets = Muxer(klv_in_cells=True), []
+    for number, (stamp, picture) in enumerate(PICTURES):
+        parts = cells(st0601(number), 7)
+        packets += muxer.tables() + muxer.pes(KLV_ID, b"".join(parts[:3]), stamp)
+        packets += muxer.pes(KLV_ID, b"".join(parts[3:]), stamp) + muxer.pes(
+            VIDEO_ID, picture, stamp
+        )
+    (tmp_path / "flight.ts").write_bytes(b"".join(packets))
+    with streamer.open_source(tmp_path / "flight.ts") as frames:
+        latitudes = [frame.meta["position"]["latitude"] for frame in frames]
+    assert latitudes == pytest.approx(range(FRAMES))
 
 
 def test_the_size_may_change_in_mid_stream():

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamer.capture.position.klv import KlvReader
-from tests.capture.position.packets import KEY, st0601
+from tests.capture.position.packets import KEY, cells, st0601
 
 
 def parse_klv(*packets):
@@ -13,15 +13,6 @@ def parse_klv(*packets):
     return [found for positions, _ in results for found in positions], sum(
         bad for _, bad in results
     )
-
-
-def cells(data, size):
-    """Metadata cells, whose flags say whether each is its set's first, last, both or neither."""
-    parts = [data[at : at + size] for at in range(0, len(data), size)]
-    return [
-        bytes([0, at, (at == 0) << 7 | (at == len(parts) - 1) << 6 | 0x1F, 0, len(part)]) + part
-        for at, part in enumerate(parts)
-    ]
 
 
 def test_several_sets_behind_a_header_and_a_long_tag():
