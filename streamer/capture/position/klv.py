@@ -42,10 +42,10 @@ class KlvReader:
 
     def add(self, packet: bytes) -> tuple[list[Position], int]:
         """The positions that this packet completes, and how many sets were damaged."""
-        earlier, data = self._unfinished, without_cell_headers(packet)
-        positions, bad, self._unfinished = _parse(earlier + data)
-        if data != packet and len((plain := _parse(earlier + packet))[0]) > len(positions):
-            positions, bad, self._unfinished = plain  # its data only looked like a cell
+        earlier, readings = self._unfinished, without_cell_headers(packet)
+        parsed = [_parse(earlier + reading) for reading in readings]
+        positions, bad, self._unfinished = max(parsed, key=lambda result: len(result[0]))
+        data = readings[0]
         # A wrong length must not swallow the sets that follow.
         if earlier and not positions and data[8:16] in (_ST_0601, _EG_0104):
             positions, bad, self._unfinished = _parse(data)
