@@ -111,9 +111,12 @@ class Encoder:
         if self._counts is None:
             picture, counts, bound = self._encode_picture(frame, key), None, None
         else:
-            pending = self._beside.submit(self._encode_picture, frame, key)
             raw, bound = self._rounder.round(frame)
-            counts, picture = self._counts.encode([raw]), pending.result()
+            if self._counts.name == "ffv1":
+                pending = self._beside.submit(self._encode_picture, frame, key)
+                counts, picture = self._counts.encode([raw]), pending.result()
+            else:  # so quick that a second thread would cost more than it saves
+                counts, picture = self._counts.encode([raw]), self._encode_picture(frame, key)
         if self._noted:
             picture = notes.attach(notes.note_of(frame, place, bound), picture, counts)
         alarm = bool(meta.ALARMS.get(frame))
