@@ -13,6 +13,7 @@ from streamer.radiometry import Linear, Planck
 from streamer.recording.options import RecordOptions, parse_tolerance
 from streamer.recording.output import OutputFile
 from streamer.recording.recorder import Recorder
+from streamer.recording.stored import StoredRecording
 from streamer.recording.video_file import VideoWriter
 from tests.capture.files import samples
 from tests.recording.footage import clip, frame_at, indices, probe, read, record
@@ -151,6 +152,10 @@ def test_counts_once_a_second_and_all_around_alarms(path, caplog):
     assert [(f.index, f.metrics, f.calibration) for f in pictures] == [
         (f.index, f.metrics, None) for f in frames
     ]
+    with StoredRecording(path) as file:
+        skimmed = [note for _, note in file.skim()]
+    assert [note.index for note in skimmed if note.meta["alarms"]] == [22, 23, 33]
+    assert [note.time_ns for note in skimmed] == [frame.time_ns for frame in frames]
     with VideoWriter(path.with_name("b.mkv"), RecordOptions(**THIN)) as video:
         for frame in frames:
             video.write(frame)
