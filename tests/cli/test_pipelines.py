@@ -22,7 +22,7 @@ def test_they_are_listed_and_never_copied_over_a_file(tmp_path):
 @pytest.mark.parametrize(
     ("name", "streams", "recorded"),
     [
-        ("monitor", {"monitor"}, None),
+        ("monitor", {"monitor"}, "monitor.db"),
         ("record", {"camera"}, "camera-*.mkv"),
         ("drone", {"drone"}, "flight-*.mkv"),
         ("cameras", {"gate", "simulated"}, None),

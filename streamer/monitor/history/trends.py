@@ -24,7 +24,7 @@ class Series(NamedTuple):
 
 
 def add(database: sqlite3.Connection, seconds: Mapping[tuple[Series, int], Tally]) -> None:
-    numbers = {series: _number(database, series) for series in {key[0] for key in seconds}}
+    numbers = {series: _number(database, series) for series in dict.fromkeys(s for s, _ in seconds)}
     database.executemany(
         """INSERT INTO trends VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (step, time, series)
         DO UPDATE SET min = min(min, excluded.min), max = max(max, excluded.max),

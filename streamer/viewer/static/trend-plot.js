@@ -57,16 +57,17 @@ export class TrendPlot {
 
   #options() {
     const { lines, band, unit } = this.#shown;
+    const isDegrees = unit.startsWith("°");
     const axis = { stroke: FAINT, font: FONT, ticks: { show: false }, grid: { stroke: "#ffffff10", width: 1 }, gap: 4 };
     const last = (plot, place) => plot.data[place].findLast((value) => value != null);
-    const reading = (plot, value, place, at) => `${fixed((at == null ? last(plot, place) : value) ?? NaN, 1)} ${unit}`;
+    const reading = (plot, value, place, at) => `${fixed((at == null ? last(plot, place) : value) ?? NaN, isDegrees ? 1 : 0)} ${unit}`;
     return {
       ...this.#size,
       padding: [8, 6, 0, 0],
       scales: { x: { range: () => [this.#shown.start, this.#shown.end] }, y: { range: (_, ...ends) => this.#range(...ends) } },
       axes: [
         { ...axis, size: 22, space: 70, values: timeLabels },
-        { ...axis, size: unit.startsWith("°") ? 34 : 46, space: 26, values: (_, values) => values.map((value) => `${value}`.replace("-", "−")) },
+        { ...axis, size: isDegrees ? 34 : 46, space: 26, values: (_, values) => values.map((value) => `${value}`.replace("-", "−")) },
       ],
       series: [
         { label: " ", value: (_, time) => (time == null ? "Latest" : formats.whole.format(time * 1000)) },
@@ -121,7 +122,7 @@ export class TrendPlot {
       const y = Math.round(plot.valToPos(value, "y", true));
       rule(colour, [box.left, y], [box.left + box.width, y]);
       if (labelled.some((other) => Math.abs(other - y) < 12 * scale)) continue;
-      context.fillStyle = "#161920d0";
+      context.fillStyle = "#16192099";
       context.fillRect(box.left, y - 14 * scale, context.measureText(label).width + 8 * scale, 13 * scale);
       context.fillStyle = colour;
       context.fillText(label, box.left + 4 * scale, y - scale);

@@ -10,6 +10,7 @@ import { TrendPlot } from "./trend-plot.js";
 const SPANS = [["1m", 60], ["10m", 600], ["1h", 3600], ["6h", 21600], ["1d", 86400], ["1w", 604800], ["30d", 2592000]];
 const SEEN_SECONDS = 600; // without a history
 const LEAST_SPAN = 10;
+const NATURAL = new Intl.Collator(undefined, { numeric: true });
 const STATISTICS = ["min", "mean", "max"];
 
 const view = { span: 60, end: null, region: null }; // with no end, it follows the present
@@ -62,7 +63,7 @@ async function refresh() {
 }
 
 function draw() {
-  const series = trends?.series ?? [];
+  const series = trends?.series.toSorted((a, b) => NATURAL.compare(a.region, b.region)) ?? [];
   $("#trends").hidden = !history.isKept && !seen.size;
   $("#trend-note").hidden = history.isKept;
   $("#trend-later").disabled = view.end == null;
