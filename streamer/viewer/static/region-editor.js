@@ -9,7 +9,7 @@ import { withShape } from "./shapes.js";
 const HINTS = {
   rectangle: "Drag on the picture to draw a region, or tap one to select it.",
   selected: "Drag it to move it, or by a corner to resize it.",
-  corners: "Drag it, a corner, or a dot to add a corner. Tap a corner to remove it.",
+  corners: "Drag it or a corner. Drag a dot to add a corner, and tap a corner to remove it.",
   polygon: "Tap each corner on the picture, and then the first one again.",
 };
 
