@@ -15,7 +15,6 @@ from streamer.engine.head_start import HeadStart
 from streamer.engine.pool import Pool
 from streamer.engine.saved_regions import SavedRegions
 from streamer.engine.settings import PictureSettings, changed_regions, pick, renamed_region
-from streamer.engine.side_process import SideProcess
 from streamer.engine.sinks.outlets import Outlets
 from streamer.engine.sinks.sink import Sink
 from streamer.engine.stages import analyses
@@ -27,6 +26,7 @@ from streamer.engine.watchdog import Watchdog
 from streamer.errors import StreamerError, UsageError
 from streamer.frame import Frame
 from streamer.redaction import safe_reason
+from streamer.side_process import SideProcess
 from streamer.status import FINAL, StreamState
 
 log = logging.getLogger(__name__)

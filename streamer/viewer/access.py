@@ -2,20 +2,12 @@
 
 import base64
 import hmac
-import logging
-import os
 import re
-import secrets
 from collections.abc import Mapping
 
-from streamer.errors import UsageError
-from streamer.viewer.address import Address, is_loopback
+from streamer.address import Address, is_loopback
+from streamer.tokens import token_for
 
-log = logging.getLogger(__name__)
-
-TOKEN_VARIABLE = "STREAMER_TOKEN"
-_MAX_TOKEN_LENGTH = 256
-_SHORT_TOKEN_LENGTH = 12
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]+))(?::[0-9]{1,5})?")
 _AUTHORITY = re.compile(r"https?://([^/?#]*)")
 
@@ -24,14 +16,9 @@ class Access:
     """The rules for who may see the page, and who may steer from it."""
 
     def __init__(self, address: Address, token: str | None, allow_control: bool) -> None:
-        if token is None:
-            token = os.environ.get(TOKEN_VARIABLE) or None
-        if token is not None:
-            token = _checked(token)
         self._local = is_loopback(address.host)
         self._allow_control = allow_control
-        self.is_random = token is None and not self._local
-        self.token = secrets.token_urlsafe(18) if self.is_random else token
+        self.token, self.is_random = token_for(address, token)
         # Browsers send a host's cookies to all its ports: so one for each port, and not the token.
         self.cookie_name = f"streamer-{address.port}"
         self.cookie = hmac.new((self.token or "").encode(), b"cookie", "sha256").hexdigest()
@@ -77,15 +64,6 @@ def is_cross_site(headers: Mapping[str, str], *, may_be_linked: bool) -> bool:
         return headers["Sec-Fetch-Site"] not in ("same-origin", "none")
     # Over plain HTTP, browsers send Sec-Fetch-* only to loopback.
     return "Referer" in headers and _authority(headers["Referer"]) != host
-
-
-def _checked(token: str) -> str:
-    token = token.strip()
-    if not 0 < len(token) <= _MAX_TOKEN_LENGTH or not token.isprintable():
-        raise UsageError(f"the token must be 1 to {_MAX_TOKEN_LENGTH} printable characters")
-    if len(token) < _SHORT_TOKEN_LENGTH:
-        log.warning("a token of under %d characters can be guessed", _SHORT_TOKEN_LENGTH)
-    return token
 
 
 def _host_name(headers: Mapping[str, str]) -> str | None:

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Self
 from urllib.parse import quote
 
+from streamer.address import Address
 from streamer.threads import start_thread
 from streamer.viewer.access import Access
-from streamer.viewer.address import Address
 from streamer.viewer.subscription import Subscription
 
 log = logging.getLogger(__name__)

@@ -3,10 +3,10 @@ import socket
 
 import pytest
 
+from streamer.address import Address
 from streamer.errors import StreamerError, UsageError
 from streamer.viewer import server
 from streamer.viewer.access import Access
-from streamer.viewer.address import Address
 from streamer.viewer.service import Viewer
 from tests.viewer.rigs import TOKEN, Site
 

@@ -18,11 +18,12 @@ class Unusual(Exception):
 
 @dataclass
 class Reply:
-    """A message from the server."""
+    """A message from the other side."""
 
-    status: int  # 0 for a request from the server
+    status: int  # 0 for a request
     headers: list[tuple[str, str]]
     body: str
+    first_line: str = ""
 
     def header(self, name: str) -> str:
         return next((value for key, value in self.headers if key == name), "")
@@ -50,7 +51,7 @@ def take_message(buffer: bytearray) -> Reply | tuple[int, bytes] | None:
     pairs = (line.partition(":") for line in lines if line)
     status = re.match(r"RTSP/1\.0 +(\d{3})", first)
     headers = [(name.strip().lower(), value.strip()) for name, _, value in pairs]
-    reply = Reply(int(status[1]) if status else 0, headers, "")
+    reply = Reply(int(status[1]) if status else 0, headers, "", first.strip())
     length = reply.header("content-length") or "0"
     if "RTSP/" not in first or not re.fullmatch(r"\d{1,5}", length):
         raise Unusual
@@ -73,6 +74,22 @@ def skip_garbage(buffer: bytearray) -> bool:
     return bool(found)
 
 
+def digest_fields(header: str) -> dict[str, str]:
+    found = re.findall(r'(\w+)\s*=\s*(?:"([^"]*)"|([^\s,]*))', header)
+    return {name.lower(): quoted or bare for name, quoted, bare in found}
+
+
+def digest_response(
+    login: tuple[str, str, str], salt: list[str], method: str, url: str, algorithm: str = "md5"
+) -> str:
+    """The proof of a login, which is a user, a realm and a password."""
+
+    def digest(*parts: str) -> str:
+        return hashlib.new(algorithm, ":".join(parts).encode()).hexdigest()
+
+    return digest(digest(*login), *salt, digest(method, url))
+
+
 class Login:
     """The answer to a 401: digest (RFC 7616) where the server offers it, or else basic."""
 
@@ -84,8 +101,7 @@ class Login:
         digests = [offer for offer in offers if offer.lower().startswith("digest")]
         # MD5 first, since some cameras offer SHA-256 and then refuse it.
         for offer in sorted(digests, key=lambda offer: "SHA-" in offer.upper()):
-            found = re.findall(r'(\w+)\s*=\s*(?:"([^"]*)"|([^\s,]*))', offer)
-            fields = {name.lower(): quoted or bare for name, quoted, bare in found}
+            fields = digest_fields(offer)
             if fields.get("algorithm", "MD5").upper() in _DIGESTS:
                 self._digest = fields
                 return
@@ -96,10 +112,6 @@ class Login:
         if (offer := self._digest) is None:
             return "Basic " + base64.b64encode(f"{self._user}:{self._password}".encode()).decode()
         algorithm = _DIGESTS[offer.get("algorithm", "MD5").upper()]
-
-        def digest(*parts: str) -> str:
-            return hashlib.new(algorithm, ":".join(parts).encode()).hexdigest()
-
         realm, nonce = offer.get("realm", ""), offer.get("nonce", "")
         fields = [
             f'username="{self._user}"',
@@ -112,7 +124,9 @@ class Login:
             self._uses += 1
             salt += [f"{self._uses:08x}", secrets.token_hex(8), "auth"]
             fields += [f"nc={salt[1]}", f'cnonce="{salt[2]}"', "qop=auth"]
-        response = digest(digest(self._user, realm, self._password), *salt, digest(method, url))
+        response = digest_response(
+            (self._user, realm, self._password), salt, method, url, algorithm
+        )
         fields.append(f'response="{response}"')
         if "algorithm" in offer:
             fields.append(f"algorithm={offer['algorithm']}")

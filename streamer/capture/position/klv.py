@@ -13,7 +13,9 @@ _LABEL = bytes.fromhex("060e2b34")  # starts every 16-byte key
 # Keys are compared without their first eight bytes, which end in a registry version that varies.
 _ST_0601 = bytes.fromhex("0e01030101000000")
 _EG_0104 = bytes.fromhex("0e01010201010000")
+_ST_0601_KEY = _LABEL + bytes.fromhex("020b0101") + _ST_0601
 _CHECKSUM_HEAD = b"\x01\x02"
+_TIME_TAG, _VERSION_TAG, _VERSION = 2, 65, 17
 
 # tag -> name, layout, and the values at zero and at full scale
 _ST_0601_ITEMS = {
@@ -55,6 +57,23 @@ class KlvReader:
         return positions, bad
 
 
+def local_set(position: Position, time_ns: int) -> bytes:
+    """The ST 0601 set of a position. A value that is out of range is written as unknown."""
+    items = {_TIME_TAG: max(time_ns // 1000, 0).to_bytes(8)}
+    for tag, (name, layout, zero, full) in _ST_0601_ITEMS.items():
+        if name not in position:
+            continue
+        items[tag] = b""
+        if (value := position[name]) is not None:
+            share = ((value % 360 if name == "heading" else value) - zero) / (full - zero)
+            if (-1 if layout == ">i" else 0) <= share <= 1:
+                items[tag] = struct.pack(layout, round(share * _FULL_SCALE[layout]))
+    items[_VERSION_TAG] = bytes([_VERSION])
+    body = b"".join(bytes([tag, len(value)]) + value for tag, value in items.items())
+    summed = _ST_0601_KEY + bytes([len(body) + 4]) + body + _CHECKSUM_HEAD
+    return summed + _checksum(summed)
+
+
 def _parse(data: bytes) -> tuple[list[Position], int, bytes]:
     """The positions, the number of damaged sets, and the start of a set that is not all there."""
     positions: list[Position] = []
@@ -80,10 +99,12 @@ def _parse(data: bytes) -> tuple[list[Position], int, bytes]:
 
 
 def _verify_checksum(packet: bytes) -> None:
-    summed = packet[:-2]
-    total = (sum(summed[::2]) * 256 + sum(summed[1::2])) % 2**16
-    if packet[-4:] != _CHECKSUM_HEAD + total.to_bytes(2):
+    if packet[-4:] != _CHECKSUM_HEAD + _checksum(packet[:-2]):
         raise ValueError("wrong checksum")
+
+
+def _checksum(summed: bytes) -> bytes:
+    return ((sum(summed[::2]) * 256 + sum(summed[1::2])) % 2**16).to_bytes(2)
 
 
 def _parse_0601(body: bytes) -> Position:

@@ -6,12 +6,12 @@ import threading
 import numpy as np
 
 from streamer.engine.settings import PictureSettings
-from streamer.engine.side_process import SideProcess
 from streamer.engine.stages.stage import Job, Stage, Work
 from streamer.errors import StreamerError
 from streamer.frame import Image
 from streamer.metrics import LIVE, check_names, measure
 from streamer.metrics.table import FURTHER
+from streamer.side_process import SideProcess
 from streamer.threads import start_thread
 
 log = logging.getLogger(__name__)

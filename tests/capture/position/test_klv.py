@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamer.capture.position import klv
 from streamer.capture.position.klv import KlvReader
 from tests.capture.position.packets import KEY, cells, st0601
 
@@ -74,3 +75,15 @@ def test_the_older_universal_set(real_data):
         packet = bytes(next(container.demux(data=0)))
     expected = {"latitude": 38.252336, "longitude": -77.366859, "altitude": 1054.4}
     assert parse_klv(packet) == ([pytest.approx(expected | {"heading": 257.212})], 0)
+
+
+def test_a_written_position_reads_back_and_an_impossible_value_is_unknown():
+    position = {"latitude": -33.856784, "longitude": 151.215297, "altitude": 87.3, "heading": -10}
+    (read,), bad = KlvReader().add(klv.local_set(position, 1_700_000_000 * 10**9))
+    assert not bad and read["heading"] == pytest.approx(350, abs=0.01)
+    assert read["altitude"] == pytest.approx(87.3, abs=0.16)
+    assert (read["latitude"], read["longitude"]) == pytest.approx(
+        (-33.856784, 151.215297), abs=1e-7
+    )
+    unknown = klv.local_set({"latitude": 91, "longitude": None, "altitude": -1000}, 0)
+    assert KlvReader().add(unknown) == ([dict.fromkeys(["latitude", "longitude", "altitude"])], 0)

@@ -1,4 +1,4 @@
-"""Work that would hold the GIL for long, and so delay frames, runs in a process of low priority.
+"""Work that would hold the GIL for long, and so delay frames, runs in a process of its own.
 
 Not `multiprocessing`: it would run a user's main script again in the new process.
 """
@@ -16,16 +16,16 @@ from streamer.errors import StreamerError
 # Ctrl-C goes to the whole group, and is the parent's to act on.
 _PROGRAM = f"""
 import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)
-from {__name__} import serve; serve()
+from {__name__} import serve; serve(%d)
 """
 
 
 class SideProcess:
     """A process that runs one call at a time. It ends with its parent, however that ends."""
 
-    def __init__(self) -> None:
+    def __init__(self, niceness: int = 10) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _PROGRAM],
+            [sys.executable, "-P", "-c", _PROGRAM % niceness],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -47,14 +47,18 @@ class SideProcess:
     def is_alive(self) -> bool:
         return self._process.poll() is None
 
+    def kill(self) -> None:
+        """Make the call that another thread waits for fail."""
+        self._process.kill()
+
     def close(self) -> None:
         with contextlib.suppress(OSError), self._process:
             self._process.kill()
 
 
-def serve() -> None:
+def serve(niceness: int) -> None:
     if hasattr(os, "nice"):
-        os.nice(10)
+        os.nice(niceness)
     results = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints must not garble the results
     while True:  # until the parent's end of the pipe is gone

@@ -1,4 +1,4 @@
-"""Where the viewer listens."""
+"""Where the viewer or the RTSP server listens."""
 
 import errno
 import ipaddress
@@ -10,7 +10,8 @@ from typing import Self
 from streamer.errors import StreamerError, UsageError
 from streamer.redaction import redact_url
 
-_FORM = re.compile(r"(?:http://)?(\[[0-9a-f:.]+\]|[a-z0-9_.-]*|\*):([0-9]{1,5})/?")
+_FORM = re.compile(r"(\[[0-9a-f:.]+\]|[a-z0-9_.-]*|\*):([0-9]{1,5})/?")
+_SERVERS = {"http": ("the viewer", 8080), "rtsp": ("RTSP", 8554)}  # each with its usual port
 
 
 def is_loopback(host: str) -> bool:
@@ -23,22 +24,24 @@ def is_loopback(host: str) -> bool:
 
 @dataclass(frozen=True)
 class Address:
-    """Where the viewer listens."""
+    """Where a server listens. Its scheme is also the name of its flag."""
 
     host: str
     port: int
+    scheme: str = "http"
 
     @classmethod
-    def parse(cls, text: str) -> Self:
+    def parse(cls, text: str, scheme: str = "http") -> Self:
         """`HOST:PORT`; `:PORT` and `PORT` are on loopback."""
-        typed = text.strip().lower()
+        typed = text.strip().lower().removeprefix(f"{scheme}://")
         match = _FORM.fullmatch(f":{typed}" if typed.isdigit() else typed)
         if not match or not 0 < int(match[2]) < 65536:
-            raise UsageError(f"write --http like 127.0.0.1:8080, not {redact_url(text)!r}")
+            usual = f"127.0.0.1:{_SERVERS[scheme][1]}"
+            raise UsageError(f"write --{scheme} like {usual}, not {redact_url(text)!r}")
         host = {"": "127.0.0.1", "*": "0.0.0.0"}.get(match[1], match[1].strip("[]"))
         if is_loopback(host) and host.endswith("localhost"):
             host = "127.0.0.1"  # a resolver's word is not to be relied on for this
-        return cls(host, int(match[2]))
+        return cls(host, int(match[2]), scheme)
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
@@ -46,7 +49,8 @@ class Address:
     @property
     def url(self) -> str:
         everywhere = self.host in ("0.0.0.0", "::")
-        return f"http://{socket.gethostname()}:{self.port}/" if everywhere else f"http://{self}/"
+        place = f"{socket.gethostname()}:{self.port}" if everywhere else self
+        return f"{self.scheme}://{place}/"
 
     def listen(self) -> socket.socket:
         family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
@@ -55,9 +59,10 @@ class Address:
             return socket.create_server((self.host, self.port), family=family, dualstack_ipv6=both)
         except (OSError, TypeError) as error:  # TypeError: a name that cannot be encoded
             if getattr(error, "errno", None) == errno.EADDRINUSE:
-                reason = "it is already in use; choose another port with --http"
+                reason = f"it is already in use; choose another port with --{self.scheme}"
             elif isinstance(error, PermissionError):
-                reason = "permission is denied; choose a port above 1023 with --http"
+                reason = f"permission is denied; choose a port above 1023 with --{self.scheme}"
             else:
                 reason = "it is not an address of this machine; 0.0.0.0 stands for all of them"
-            raise StreamerError(f"cannot serve the viewer on {self}: {reason}") from None
+            served = _SERVERS[self.scheme][0]
+            raise StreamerError(f"cannot serve {served} on {self}: {reason}") from None
