@@ -4,7 +4,7 @@ import av
 from av.video.frame import PictureType
 
 from streamer.capture.feeds.inbox import CodedPicture
-from streamer.capture.feeds.syntax import Entry
+from streamer.capture.feeds.syntax import EntryPoint
 
 _REFRESHES_TO_HEAL = 2  # a gradual refresh is complete when the next one starts
 _MAX_REORDERED = 16
@@ -37,11 +37,11 @@ class DamageSpread:
     def advance_to(self, picture: CodedPicture, reorders: bool) -> None:
         if reorders and self._has_had_key and (self.is_active or picture.after_gap):
             self._stragglers = _MAX_REORDERED
-        if picture.entry == Entry.INTRA:
+        if picture.entry == EntryPoint.INTRA:
             if self.is_active or picture.after_gap:
                 self._key_stamp = picture.packet.pts
             self._refreshes_to_go, self._has_had_key = 0, True
-        elif picture.entry == Entry.REFRESH:
+        elif picture.entry == EntryPoint.REFRESH:
             self._refreshes_to_go = max(self._refreshes_to_go - 1, 0)
         self.by_loss &= self.is_active
         if picture.damaged:

@@ -8,8 +8,8 @@ from av.codec.context import Flags
 
 from streamer.capture.feeds.cadence import Cadence
 from streamer.capture.feeds.damage import DamageSpread
-from streamer.capture.feeds.inbox import CodedPicture, Inbox, VideoTrack
-from streamer.capture.feeds.syntax import Entry, h264_parameter_sets
+from streamer.capture.feeds.inbox import CodedPicture, FeedTrack, Inbox
+from streamer.capture.feeds.syntax import EntryPoint, h264_parameter_sets
 from streamer.errors import SourceError
 from streamer.frame import MAX_PIXELS
 
@@ -22,7 +22,7 @@ _MAX_KEPT, _MAX_KEPT_BYTES = 300, 16 * 2**20
 class Decoder:
     """The decoder of one track, with the count of its lost, late and damaged frames."""
 
-    def __init__(self, track: VideoTrack, inbox: Inbox) -> None:
+    def __init__(self, track: FeedTrack, inbox: Inbox) -> None:
         self.track = track
         self.cadence = Cadence()
         self.is_good = False  # whether the latest picture gave a frame with no known fault
@@ -49,7 +49,7 @@ class Decoder:
             self._since_key = []
             return []
         damage = self._damage
-        if picture.entry == Entry.INTRA and self.track.codec == "h264":
+        if picture.entry == EntryPoint.INTRA and self.track.codec == "h264":
             self._parameter_sets = (
                 h264_parameter_sets(bytes(picture.packet)) or self._parameter_sets
             )
@@ -59,7 +59,7 @@ class Decoder:
         self._keep(picture)
         try:
             frames = self._context.decode(picture.packet)
-            self._started |= bool(frames) or picture.entry == Entry.INTRA
+            self._started |= bool(frames) or picture.entry == EntryPoint.INTRA
             faulty = any(frame.is_corrupt for frame in frames)
         except av.FFmpegError:
             frames, faulty = [], True
@@ -91,7 +91,7 @@ class Decoder:
             self._note_missing(picture)
 
     def _note_missing(self, picture: CodedPicture) -> None:
-        if picture.entry != Entry.INTRA:
+        if picture.entry != EntryPoint.INTRA:
             self._damage.start(by_loss=True)
 
     def _count(self, picture: CodedPicture, frames: list[av.VideoFrame], faulty: bool) -> None:
@@ -101,7 +101,7 @@ class Decoder:
             self._inbox.faults["damaged_frames"] += wrong
         self.is_good = bool(frames) and not wrong
         if not damage.by_loss:
-            key = picture.entry >= Entry.REFRESH
+            key = picture.entry >= EntryPoint.REFRESH
             self._inbox.progress.note_decoded(self.is_good, damage.is_active, key, picture.arrived)
 
     def _must_discard(self, picture: CodedPicture) -> bool:
@@ -118,7 +118,7 @@ class Decoder:
         return True
 
     def _keep(self, picture: CodedPicture) -> None:
-        if picture.entry == Entry.INTRA:
+        if picture.entry == EntryPoint.INTRA:
             self._since_key, self._kept_bytes = [], 0
         elif not self._since_key:
             return

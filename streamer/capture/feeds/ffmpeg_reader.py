@@ -8,9 +8,9 @@ from av.container import InputContainer
 
 from streamer.capture.containers import open_input
 from streamer.capture.feeds import problems
-from streamer.capture.feeds.inbox import CodedPicture, Inbox, VideoTrack
+from streamer.capture.feeds.inbox import CodedPicture, FeedTrack, Inbox
 from streamer.capture.feeds.listening import RECEIVE_BYTES
-from streamer.capture.feeds.syntax import Entry
+from streamer.capture.feeds.syntax import EntryPoint
 from streamer.errors import SourceError
 
 # Streams only. Playlists would let a sender direct us to any other address.
@@ -51,7 +51,7 @@ def pass_on(
         raise SourceError("cannot decode this video; send H.264, H.265 or MJPEG")
     codec = video.codec_context
     tick = float(video.time_base or 0) if container.format.name in _TIMED_FORMATS else 0
-    track = VideoTrack(
+    track = FeedTrack(
         codec.name, codec.extradata, tick, lossy, hides_losses=lossy, probed=True, rescued=rescued
     )
     intra_only = codec.codec.intra_only
@@ -63,7 +63,7 @@ def pass_on(
                 return
             if packet.stream_index == video.index and packet.size:
                 last_video = time.monotonic()
-                entry = Entry.INTRA if packet.is_keyframe or intra_only else Entry.NONE
+                entry = EntryPoint.INTRA if packet.is_keyframe or intra_only else EntryPoint.NONE
                 inbox.put(CodedPicture(track, packet, entry, damaged=lossy and packet.is_corrupt))
             elif packet.stream_index in klv and packet.size:
                 inbox.put_klv(bytes(packet))

@@ -3,12 +3,12 @@
 import time
 from dataclasses import dataclass, field
 
-from streamer.capture.feeds.inbox import CodedPicture, Inbox, VideoTrack, make_packet
+from streamer.capture.feeds.inbox import CodedPicture, FeedTrack, Inbox, make_packet
 from streamer.capture.feeds.syntax import (
     HEAD_BYTES,
     LATER,
     START_CODE,
-    Entry,
+    EntryPoint,
     UnitHeader,
     read_header,
     starts_with_unit,
@@ -27,7 +27,7 @@ class _Draft:
 
     stamp: int | None
     address: int  # of its latest slice
-    entry: Entry  # of the units before its slices
+    entry: EntryPoint  # of the units before its slices
     after_gap: bool
     damaged: bool
     intra: bool = True
@@ -44,7 +44,7 @@ class Framer:
     hint at the end. Each hint is checked against the syntax, and one wrong hint ends their use.
     """
 
-    def __init__(self, track: VideoTrack, inbox: Inbox) -> None:
+    def __init__(self, track: FeedTrack, inbox: Inbox) -> None:
         self.track = track
         self.pictures = 0
         self._inbox = inbox
@@ -59,7 +59,7 @@ class Framer:
         self._skips_to_unit = False
         self._draft: _Draft | None = None
         self._gap = self._break = after_gap  # since the draft began; a break is a certain gap
-        self._entry = Entry.NONE  # of the next picture, as is the stamp
+        self._entry = EntryPoint.NONE  # of the next picture, as is the stamp
         self._stamp: int | None = None
 
     def add(self, data: bytes, stamp: int | None = None) -> None:
@@ -127,10 +127,10 @@ class Framer:
         else:
             if draft:
                 self._finish(draft, draft.slices_end or at)
-            damaged = header.address > 0 or (self._break and header.entry < Entry.INTRA)
+            damaged = header.address > 0 or (self._break and header.entry < EntryPoint.INTRA)
             draft = self._draft = _Draft(self._stamp, 0, self._entry, self._gap, damaged)
-            self._stamp, self._entry, self._gap, self._break = None, Entry.NONE, False, False
-        draft.intra &= header.entry == Entry.INTRA
+            self._stamp, self._entry, self._gap, self._break = None, EntryPoint.NONE, False, False
+        draft.intra &= header.entry == EntryPoint.INTRA
         if header.address != LATER:
             draft.address = header.address
 
@@ -143,7 +143,7 @@ class Framer:
             self._hints_mislead = True
         elif draft.hinted_end is not None:
             self._proofs += 1
-            if draft.intra or draft.entry == Entry.REFRESH:
+            if draft.intra or draft.entry == EntryPoint.REFRESH:
                 self._proofs_needed = _PROOFS_WITH_KEY
         if not draft.sent or (overran and not self._gap):
             self._send(draft, end)
@@ -155,7 +155,7 @@ class Framer:
             CodedPicture(
                 self.track,
                 make_packet(self._data[:end], draft.stamp),
-                Entry.INTRA if draft.intra else draft.entry,
+                EntryPoint.INTRA if draft.intra else draft.entry,
                 damaged=draft.damaged,
                 after_gap=draft.after_gap,
                 amends=draft.sent,

@@ -10,7 +10,7 @@ import av
 
 from streamer.capture.feeds.pace import LEAST_PATIENCE
 from streamer.capture.feeds.progress import Progress
-from streamer.capture.feeds.syntax import Entry
+from streamer.capture.feeds.syntax import EntryPoint
 from streamer.threads import start_thread
 
 _MAX_WAITING_BYTES = 64 * 2**20
@@ -19,7 +19,7 @@ _MAX_HARMLESS_GAPS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class VideoTrack:
+class FeedTrack:
     """One run of coded video. A new track gets a new decoder."""
 
     codec: str
@@ -35,9 +35,9 @@ class VideoTrack:
 class CodedPicture:
     """One frame, before decoding."""
 
-    track: VideoTrack
+    track: FeedTrack
     packet: av.Packet
-    entry: Entry = Entry.NONE
+    entry: EntryPoint = EntryPoint.NONE
     damaged: bool = False  # part of it, or of what it refers to, did not arrive
     after_gap: bool = False  # whole pictures may be missing before it
     amends: bool = False  # it is the whole of the previous one, which was passed on too early

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from streamer.capture.feeds.inbox import Inbox, VideoTrack
+from streamer.capture.feeds.inbox import FeedTrack, Inbox
 from streamer.capture.feeds.pes import KlvPes, PesStream, VideoPes
 
 PACKET_BYTES = 188
@@ -15,7 +15,7 @@ def starts_with_packets(data: bytes) -> bool:
     return len(data) >= PACKET_BYTES and set(data[::PACKET_BYTES]) == {_SYNC}
 
 
-class Demuxer:
+class TsDemuxer:
     """A reader of one transport stream, which follows its first program with video."""
 
     def __init__(self, inbox: Inbox, is_bare: bool = True) -> None:
@@ -109,7 +109,7 @@ class Demuxer:
         if content == "klv":
             return KlvPes(self._inbox)
         # A four-bit counter does not show the loss of sixteen packets.
-        return VideoPes(VideoTrack(content, hides_losses=self._is_bare), self._inbox)
+        return VideoPes(FeedTrack(content, hides_losses=self._is_bare), self._inbox)
 
 
 def _streams_of(program_map: bytes) -> Iterator[tuple[int, str]]:

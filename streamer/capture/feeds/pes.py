@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 
 from streamer.capture.feeds.framer import Framer
-from streamer.capture.feeds.inbox import Inbox, VideoTrack
+from streamer.capture.feeds.inbox import FeedTrack, Inbox
 from streamer.capture.feeds.numbering import Numbering
 from streamer.capture.feeds.syntax import START_CODE
 
@@ -71,7 +71,7 @@ def _stamp_of(header: bytes) -> int | None:
 class VideoPes(PesStream):
     """A stream of video, in which a PES packet may hold a picture, part of one or several."""
 
-    def __init__(self, track: VideoTrack, inbox: Inbox) -> None:
+    def __init__(self, track: FeedTrack, inbox: Inbox) -> None:
         super().__init__()
         self.framer = Framer(track, inbox)
 

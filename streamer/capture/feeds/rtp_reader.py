@@ -5,8 +5,8 @@ from collections import deque
 
 from streamer.capture.feeds import rtp
 from streamer.capture.feeds.framer import Framer
-from streamer.capture.feeds.inbox import Inbox, VideoTrack
-from streamer.capture.feeds.mpegts import Demuxer
+from streamer.capture.feeds.inbox import FeedTrack, Inbox
+from streamer.capture.feeds.mpegts import TsDemuxer
 from streamer.capture.feeds.rtp import RtpPacket
 from streamer.capture.feeds.rtp_order import Due, Reorderer
 from streamer.capture.feeds.syntax import starts_with_unit
@@ -19,7 +19,7 @@ _ROAMING_SSRCS = 5  # so many in the place of ours are one sender that keeps cha
 class VideoPayload:
     """The unpacker of H.264 or H.265 payloads. It believes the stream over the description."""
 
-    def __init__(self, track: VideoTrack, inbox: Inbox) -> None:
+    def __init__(self, track: FeedTrack, inbox: Inbox) -> None:
         self._inbox = inbox
         self._framer = Framer(track, inbox)
 
@@ -47,7 +47,7 @@ class TransportStreamPayload:
     """The unpacker of MPEG-TS payloads (RFC 2250)."""
 
     def __init__(self, inbox: Inbox) -> None:
-        self._demuxer = Demuxer(inbox, is_bare=False)
+        self._demuxer = TsDemuxer(inbox, is_bare=False)
 
     def note_gap(self, certain: bool) -> None:
         self._demuxer.note_gap(certain)

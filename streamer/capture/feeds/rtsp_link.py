@@ -12,7 +12,7 @@ import time
 
 from streamer.capture.feeds import ffmpeg_link, problems
 from streamer.capture.feeds.address import FeedAddress
-from streamer.capture.feeds.inbox import Inbox, VideoTrack
+from streamer.capture.feeds.inbox import FeedTrack, Inbox
 from streamer.capture.feeds.listening import port_pair
 from streamer.capture.feeds.progress import Progress
 from streamer.capture.feeds.rtp_reader import RtpReader, VideoPayload
@@ -91,7 +91,7 @@ class RtspLink:
         inbox.note = problems.no_video_yet(media.over_udp)
 
         sets = video.parameter_sets or None
-        track = VideoTrack(video.codec, sets, lossy=media.over_udp, probed=True)
+        track = FeedTrack(video.codec, sets, lossy=media.over_udp, probed=True)
         reader = RtpReader(video.payload_type, VideoPayload(track, inbox), inbox)
         keep_alive = "GET_PARAMETER" if "GET_PARAMETER" in methods else "OPTIONS"
         started = renewed = time.monotonic()

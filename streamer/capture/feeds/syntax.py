@@ -15,7 +15,7 @@ _H264_PROFILES = {44, 66, 77, 83, 86, 88, 100, 110, 118, 122, 128, 244}
 _RECOVERY_POINT = 6  # a kind of SEI message
 
 
-class Entry(IntEnum):
+class EntryPoint(IntEnum):
     """What a picture offers a decoder that has lost its way."""
 
     NONE = 0
@@ -28,7 +28,7 @@ class UnitHeader(NamedTuple):
     """A unit's part in its picture."""
 
     address: int | None = None  # where a slice starts in the picture; None for other units
-    entry: Entry = Entry.NONE
+    entry: EntryPoint = EntryPoint.NONE
 
 
 def read_header(codec: str, head: bytes | bytearray) -> UnitHeader | None:
@@ -43,10 +43,10 @@ def _h264(head: bytes | bytearray) -> UnitHeader:
     kind = head[0] & 0x9F  # with the bit that no valid unit sets
     if kind in (1, 5):
         address, slice_type = _two_exp_golomb_numbers(head[1:])
-        return UnitHeader(address, Entry.INTRA if slice_type % 5 == 2 else Entry.NONE)
+        return UnitHeader(address, EntryPoint.INTRA if slice_type % 5 == 2 else EntryPoint.NONE)
     if kind == 6 and head[1] == _RECOVERY_POINT:
-        return UnitHeader(entry=Entry.REFRESH)
-    return UnitHeader(entry=Entry.PARAMETERS if kind == 7 else Entry.NONE)
+        return UnitHeader(entry=EntryPoint.REFRESH)
+    return UnitHeader(entry=EntryPoint.PARAMETERS if kind == 7 else EntryPoint.NONE)
 
 
 def _two_exp_golomb_numbers(data: bytes | bytearray) -> list[int]:
@@ -65,24 +65,26 @@ def _hevc(head: bytes | bytearray) -> UnitHeader:
     if head[0] & 1 or not 1 <= head[1] <= 7:  # invalid, or of a layer that is not decoded
         return UnitHeader()
     if kind <= 9 or 16 <= kind <= 21:
-        return UnitHeader(0 if head[2] & 0x80 else LATER, Entry.INTRA if kind > 9 else Entry.NONE)
+        return UnitHeader(
+            0 if head[2] & 0x80 else LATER, EntryPoint.INTRA if kind > 9 else EntryPoint.NONE
+        )
     if kind == 39 and head[2] == _RECOVERY_POINT:
-        return UnitHeader(entry=Entry.REFRESH)
-    return UnitHeader(entry=Entry.PARAMETERS if kind in (32, 33) else Entry.NONE)
+        return UnitHeader(entry=EntryPoint.REFRESH)
+    return UnitHeader(entry=EntryPoint.PARAMETERS if kind in (32, 33) else EntryPoint.NONE)
 
 
 def _mpeg2(head: bytes | bytearray) -> UnitHeader:
     if head[0] == 0:  # a picture's header
-        return UnitHeader(0, Entry.INTRA if head[2] >> 3 & 7 == 1 else Entry.NONE)
+        return UnitHeader(0, EntryPoint.INTRA if head[2] >> 3 & 7 == 1 else EntryPoint.NONE)
     if head[0] <= 0xAF:  # a slice, which does not say its type
-        return UnitHeader(LATER, Entry.INTRA)
-    return UnitHeader(entry=Entry.PARAMETERS if head[0] == 0xB3 else Entry.NONE)
+        return UnitHeader(LATER, EntryPoint.INTRA)
+    return UnitHeader(entry=EntryPoint.PARAMETERS if head[0] == 0xB3 else EntryPoint.NONE)
 
 
 def _mpeg4(head: bytes | bytearray) -> UnitHeader:
     if head[0] == 0xB6:
-        return UnitHeader(0, Entry.NONE if head[1] >> 6 else Entry.INTRA)
-    return UnitHeader(entry=Entry.PARAMETERS if head[0] == 0xB0 else Entry.NONE)
+        return UnitHeader(0, EntryPoint.NONE if head[1] >> 6 else EntryPoint.INTRA)
+    return UnitHeader(entry=EntryPoint.PARAMETERS if head[0] == 0xB0 else EntryPoint.NONE)
 
 
 _READERS: dict[str, Callable[[bytes | bytearray], UnitHeader]] = {

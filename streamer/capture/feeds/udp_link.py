@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from streamer.capture.feeds import mpegts, rtp, syntax
 from streamer.capture.feeds.address import FeedAddress
 from streamer.capture.feeds.framer import Framer
-from streamer.capture.feeds.inbox import Inbox, VideoTrack
+from streamer.capture.feeds.inbox import FeedTrack, Inbox
 from streamer.capture.feeds.listening import bound_socket
 from streamer.capture.feeds.progress import Progress
 from streamer.capture.feeds.rtp_order import REORDER_SECONDS
@@ -84,7 +84,7 @@ class UdpReceiver:
         self._inbox = inbox
         self._sender = _NOBODY
         self._format: SenderFormat | None = None
-        self._reader: RtpReader | mpegts.Demuxer | Framer | None = None
+        self._reader: RtpReader | mpegts.TsDemuxer | Framer | None = None
         self._since = -math.inf
         self._ports: deque[tuple[int, float]] = deque(maxlen=_ROAMING_PORTS)  # of its host
         self._rescue: UdpRescue | None = None
@@ -152,7 +152,7 @@ class UdpReceiver:
         elif sender == self._sender and isinstance(reader, Framer):
             self._inbox.progress.note_data(now)
             reader.add(datagram)
-        elif sender == self._sender and isinstance(reader, mpegts.Demuxer):
+        elif sender == self._sender and isinstance(reader, mpegts.TsDemuxer):
             reader.add(datagram, now)
         return reader is not None and sender == self._sender
 
@@ -163,13 +163,13 @@ class UdpReceiver:
         self.close()
         self._format, self._sender, self._since = found, sender, now
         if found.content == "mpegts" and found.payload_type is None:
-            self._reader = mpegts.Demuxer(inbox)
+            self._reader = mpegts.TsDemuxer(inbox)
         elif found.payload_type is None:
-            self._reader = Framer(VideoTrack(found.content), inbox)
+            self._reader = Framer(FeedTrack(found.content), inbox)
         elif found.content == "mpegts":
             self._reader = RtpReader(found.payload_type, TransportStreamPayload(inbox), inbox)
         else:
-            payload = VideoPayload(VideoTrack(found.content), inbox)
+            payload = VideoPayload(FeedTrack(found.content), inbox)
             self._reader = RtpReader(found.payload_type, payload, inbox)
         inbox.progress, inbox.harmless_gaps, inbox.has_lost_video = Progress(), 0, False
 

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamer.capture.feeds import rtp
-from streamer.capture.feeds.inbox import Inbox, VideoTrack
-from streamer.capture.feeds.mpegts import Demuxer
+from streamer.capture.feeds.inbox import FeedTrack, Inbox
+from streamer.capture.feeds.mpegts import TsDemuxer
 from streamer.capture.feeds.rtp_reader import RtpReader, VideoPayload
 from streamer.capture.feeds.rtsp import Login, Reply, Unusual, skip_garbage, take_message
 from streamer.capture.feeds.sdp import describe_video
@@ -87,12 +87,12 @@ def test_klv_is_read_again_after_any_damage(seed):
 
 
 def endless_rtp(inbox, packet_of):
-    reader = RtpReader(96, VideoPayload(VideoTrack("h264"), inbox), inbox)
+    reader = RtpReader(96, VideoPayload(FeedTrack("h264"), inbox), inbox)
     return lambda number: reader.add(rtp.parse(packet_of(number)), 0)
 
 
 def endless_pes(inbox, pid):
-    demuxer, muxer = Demuxer(inbox), Muxer()
+    demuxer, muxer = TsDemuxer(inbox), Muxer()
     packets = muxer.pes(pid, b"\0\0\1\x65\x88" + bytes(range(1, 256)) * 20)
     demuxer.add(b"".join(muxer.tables() + packets[:1]), 0)
     return lambda number: demuxer.add(b"".join(packets[1:17]), 0)

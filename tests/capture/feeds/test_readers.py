@@ -10,7 +10,7 @@ import streamer
 from streamer.capture.feeds import rtp
 from streamer.capture.feeds.cadence import Cadence
 from streamer.capture.feeds.framer import Framer
-from streamer.capture.feeds.inbox import CodedPicture, Inbox, VideoTrack, make_packet
+from streamer.capture.feeds.inbox import CodedPicture, FeedTrack, Inbox, make_packet
 from streamer.capture.feeds.rtp_reader import RtpReader, VideoPayload
 from tests.capture.feeds.clips import (
     FRAMES,
@@ -34,9 +34,7 @@ def as_described(datagrams, codec, payload_type=96, parameter_sets=None):
     """As over RTSP, where a description says what to expect."""
 
     def make_reader(inbox):
-        return RtpReader(
-            payload_type, VideoPayload(VideoTrack(codec, parameter_sets), inbox), inbox
-        )
+        return RtpReader(payload_type, VideoPayload(FeedTrack(codec, parameter_sets), inbox), inbox)
 
     return Playback(map(rtp.parse, datagrams), make_reader)
 
@@ -193,7 +191,7 @@ def test_the_size_may_change_in_mid_stream():
 @pytest.mark.parametrize("size", [1, 2, 3, 5])
 def test_start_codes_and_headers_may_be_cut_anywhere(size):
     inbox = Inbox(Counter())
-    framer = Framer(VideoTrack(CODEC), inbox)
+    framer = Framer(FeedTrack(CODEC), inbox)
     for piece in pieces(b"".join(data for _, data in PICTURES[:4]), size):
         framer.add(piece)
     found = [units_of(bytes(inbox.take(0).packet)) for _ in range(len(inbox))]
@@ -201,7 +199,7 @@ def test_start_codes_and_headers_may_be_cut_anywhere(size):
 
 
 def test_a_full_inbox_counts_what_it_turns_away():
-    inbox, track = Inbox(Counter()), VideoTrack("h264")
+    inbox, track = Inbox(Counter()), FeedTrack("h264")
     for _ in range(3000):
         inbox.put(CodedPicture(track, make_packet(b"x", None)))
     kept = len(inbox)
