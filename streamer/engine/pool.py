@@ -1,17 +1,19 @@
 """Worker threads that several streams share, and that keep each stream's frames in order.
 
 The worker that takes a frame also runs its ordered stage, and delivers it if its turn has come.
-So a frame changes threads once, between capture and the wire.
+So a frame changes threads once, between capture and the wire. Idle workers take parts of it.
 """
 
 import os
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import Protocol, Self
 
 from streamer.engine.backlog import Backlog
 from streamer.frame import Frame
+from streamer.splitting import join_crew
 from streamer.threads import start_thread
 
 MAX_WORKERS = 256
@@ -97,12 +99,23 @@ class Pool:
         self._lanes: list[Lane] = []
         self._service = 0.0  # the busy time of the lane that was served last
         self._workers = workers
+        self._idle = 0
+        self._parts: deque[Callable[[], None]] = deque()  # only idle workers are offered any
         self._threads = [start_thread(f"worker-{number}", self._work) for number in range(workers)]
 
     def lane(self, owner: LaneOwner) -> Lane:
         with self.lock:
             self._lanes.append(Lane(self, owner))
             return self._lanes[-1]
+
+    def idle_workers(self) -> int:
+        """Those that no frame is about to need. It is a hint, and so takes no lock."""
+        return 0 if any(lane.backlog for lane in self._lanes) else self._idle - len(self._parts)
+
+    def offer(self, part: Callable[[], None]) -> None:
+        with self.lock:
+            self._parts.append(part)
+            self.work.notify()
 
     def close(self, timeout: float = 0.2) -> None:
         """Leave undone what is not drained."""
@@ -134,12 +147,18 @@ class Pool:
         return best
 
     def _work(self) -> None:
+        join_crew(self)
         while True:
+            self._take_parts()
             with self.lock:
-                while not self.closed and (lane := self._next_lane()) is None:
+                while not (self.closed or self._parts) and (lane := self._next_lane()) is None:
+                    self._idle += 1
                     self.work.wait()
+                    self._idle -= 1
                 if self.closed:
                     return
+                if self._parts:
+                    continue
                 assert lane is not None
                 # A stream that was idle must not save up time, and then shut the others out.
                 lane.busy_seconds = max(lane.busy_seconds, self._service - 0.1)
@@ -153,6 +172,13 @@ class Pool:
                 if len(lane.backlog) <= 1:  # a source that refills in bursts interrupts us less
                     lane.progress.notify_all()
             self._process(lane, ticket, frame, submitted)
+
+    def _take_parts(self) -> None:
+        while self._parts:
+            with self.lock:
+                part = self._parts.popleft() if self._parts else None
+            if part:
+                part()
 
     def _process(self, lane: Lane, ticket: int, frame: Frame, submitted: float) -> None:
         started = time.perf_counter()

@@ -22,6 +22,7 @@ from streamer.enhancers.morphology.square_schedule import (
 )
 from streamer.frame import Image
 from streamer.jit import kernel
+from streamer.splitting import split
 
 
 @functools.lru_cache(maxsize=16)
@@ -40,8 +41,19 @@ def _read_only(image: Image) -> Image:
 def tophat_enhance(image: Image, scales: int, inner: int, outer: int, weight: int) -> Image:
     """The `tophat` method, with a weight of 0 to 10,000 thousandths."""
     result = np.empty(image.shape, image.dtype)
-    height, width = image.shape
-    schedule = schedule_for(height, scales, inner, outer)
+    sweep = functools.partial(
+        _enhance_rows, _read_only(image), result, scales, inner, outer, weight
+    )
+    split(sweep, len(image), image.size)
+    return result
+
+
+def _enhance_rows(
+    image: Image, result: Image, scales: int, inner: int, outer: int, weight: int,
+    first: int, end: int,
+) -> None:  # fmt: skip
+    width = image.shape[1]
+    schedule = schedule_for(end - first, scales, inner, outer)
     cell = CELL_BYTES // image.itemsize
     # With very few scales one sum is never written, and relies on the zeros of its own layout.
     memory = scratch(
@@ -52,18 +64,17 @@ def tophat_enhance(image: Image, scales: int, inner: int, outer: int, weight: in
     strips = abreast * math.ceil(width / (abreast * widest))
     rows, columns = (_mirrored(length)[MAX_MARGIN - schedule.margin :] for length in image.shape)
     _sweep(
-        _read_only(image), result, memory, schedule.steps, rows, columns,
-        cell, math.ceil(width / strips), schedule.margin, schedule.ring, weight,
+        image, result[first:end], memory, schedule.steps, rows[first:], columns,
+        first, cell, math.ceil(width / strips), schedule.margin, schedule.ring, weight,
     )  # fmt: skip
-    return result
 
 
 @kernel
 def _sweep(
     image: Image, result: Image, memory: Image, steps: Any, rows: Any, columns: Any,
-    cell: int, strip: int, margin: int, ring: int, weight: int,
+    first: int, cell: int, strip: int, margin: int, ring: int, weight: int,
 ) -> None:  # fmt: skip
-    height, width = image.shape
+    height, width = result.shape
     blocks, stages, step_size = steps.shape
     stride, padded = ROW_CELLS * cell, strip + 2 * margin
     lines, span = LINES * stride, cell // 2 * strip
@@ -99,7 +110,8 @@ def _sweep(
                 passes.erode_and_dilate_columns(memory, steps, at, padded)
                 if stage < BLOCK:  # a row a stage, so that the wait for memory hides behind work
                     y = top + stage - margin
-                    cells.prefetch(image, (y + BLOCK) * width + start - margin, span + 2 * margin)
+                    ahead = (first + y + BLOCK) * width + start - margin
+                    cells.prefetch(image, ahead, span + 2 * margin)
                     cells.prefetch(result, (y - margin) * width + start, span)
                 if lag > 0 and margin - BLOCK < top - lag < margin + height:
                     passes.dilate_rows_and_sum(memory, steps, at, ring, top - lag, margin, strip)
