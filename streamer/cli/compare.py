@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 MAX_FRAMES = 1000
-USUAL = ("auto", "tophat", "mmce", "mabhe", "plateau", "clahe", "retinex")
+USUAL = ("auto", "tophat", "mmce", "mabhe", "plateau", "clahe", "fieldscale", "retinex")
 
 _PICTURE = {
     name: (PICTURE | MEASURING)[name]
@@ -87,15 +87,16 @@ def _comparison(specs: list[str], best: str, flags: dict[str, Any]) -> "Comparis
     from streamer.engine.display_range import parse_range
     from streamer.engine.settings import picture_settings
     from streamer.metrics import check_names
+    from streamer.metrics.legibility import LEGIBILITY
     from streamer.report.comparison import Comparison
     from streamer.report.sweep import parse_sweeps
 
-    if len(best_by := check_names(best)) != 1:
+    if len(best_by := check_names(best, also=LEGIBILITY)) != 1:
         raise UsageError("--best takes one metric, such as entropy")
     parse_range(flags.get("range"))  # before any footage is read
     settings = picture_settings({key: value for key, value in flags.items() if key != "measure"})
     sweeps = [*parse_sweeps(["none"]), *parse_sweeps(specs)]
-    further = check_names(",".join(flags.get("measure", [])))
+    further = check_names(",".join(flags.get("measure", [])), also=LEGIBILITY)
     return Comparison(sweeps, further, best_by[0], settings)
 
 

@@ -52,3 +52,5 @@ class Method:
     smoother: Callable[[], Smoother] | None = None
     # First in a chain, its smoother takes the sensor's counts and not the picture after the gain.
     full_depth: bool = False
+    # It turns the sensor clean-up on. Published methods do not, so that they stay exact.
+    wants_cleanup: bool = False

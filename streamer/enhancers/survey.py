@@ -25,13 +25,6 @@ class Survey:
     def quantile(self, share: float) -> float:
         return float(self.ranked[round(share * (self.ranked.size - 1))])
 
-    def contrast(self) -> float:
-        """The typical step from one sample to the next."""
-        steps = np.sort(np.abs(np.diff(self.grid[::3])).astype(np.uint16), None, kind="stable")
-        # The mean of the middle half, since a median of whole numbers would jump.
-        middle = steps[steps.size // 4 : steps.size - steps.size // 4]
-        return float(middle.sum()) / max(middle.size, 1)
-
 
 def survey(image: Image) -> Survey:
     height, width = image.shape

@@ -17,6 +17,7 @@ METHODS = {
     "mssto": "toggle:MSSTO",
     "blhe-q": "blhe_q:BLHE_Q",
     "retinex": "retinex:RETINEX",
+    "fieldscale": "fieldscale:FIELDSCALE",
     "he": "baselines:HE",
     "clahe": "baselines:CLAHE",
     "bbhe": "baselines:BBHE",

@@ -80,7 +80,7 @@ class VideoEnhancer:
         stretch = self._gain.follow(seen, context) if counts.itemsize == 2 else Stretch(0.0, 255.0)
         if limits is not None:
             stretch = Stretch(float(limits[0]), float(limits[1]))
-        automatic = any(step.method.full_depth for step in chain)
+        automatic = any(step.method.wants_cleanup for step in chain)
         switches = Switches(*(automatic if on is None else on for on in self._switches))
         counts = self._cleanup.clean(counts, seen.noise, context, switches)
         return self._job(chain, counts, stretch, seen, context)

@@ -31,13 +31,13 @@ def measure(
     }
 
 
-def check_names(names: Iterable[str] | str | None) -> tuple[str, ...]:
+def check_names(names: Iterable[str] | str | None, also: Iterable[str] = ()) -> tuple[str, ...]:
     """Metric names in their proper spelling, each once. Text may list several, with commas."""
     if names is None:
         return LIVE
     if isinstance(names, str):
         names = filter(str.strip, names.split(","))
-    known = (*LIVE, *FURTHER)
+    known = (*LIVE, *FURTHER, *also)
     spelt = tuple(dict.fromkeys(str(name).strip().lower().replace("-", "_") for name in names))
     for name in spelt:
         if name not in known:

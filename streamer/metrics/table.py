@@ -18,7 +18,9 @@ FURTHER = {
     "brisque": "perceptual:brisque",
 }
 
-LOWER_IS_BETTER = frozenset({"ambe", "fuzziness", "piqe", "brisque"})
+LOWER_IS_BETTER = frozenset(
+    {"ambe", "fuzziness", "piqe", "brisque", "grain", "hot_clipped", "swapped"}
+)
 
 # name -> the library that it needs, and what to give pip
 _LIBRARIES = {

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from streamer.engine.settings import PictureSettings
 from streamer.metrics import LIVE, check_names, measure
+from streamer.metrics.legibility import LEGIBILITY, legibility
 from streamer.metrics.table import LOWER_IS_BETTER
 from streamer.report.sample import Clip
 from streamer.report.sweep import Sweep
@@ -36,8 +37,9 @@ class Comparison:
         self.sweeps = sweeps
         self.best_by = best
         self.settings = settings
-        self.metrics = check_names([*LIVE, "ssim", *further, best])
-        self.columns = (TIME, *self.metrics)
+        wanted = (name for name in (*LIVE, "ssim", *further, best) if name not in LEGIBILITY)
+        self.metrics = check_names(wanted)
+        self.columns = (TIME, *self.metrics, *LEGIBILITY)
         self.frames: list[Sampled] = []
         self.shown: dict[int, Clip] = {}  # by place in `frames`: those that get pictures
         # spec -> column -> the value for each frame
@@ -57,7 +59,8 @@ class Comparison:
             if is_new_type:  # so that compiling is not timed
                 try_enhancer(spec, clip, self.settings)
             before, after, milliseconds = try_enhancer(spec, clip, self.settings)
-            figures = measure(before, after, self.metrics) | {TIME: milliseconds}
+            figures = measure(before, after, self.metrics) | legibility(raw, after)
+            figures[TIME] = milliseconds
             for column, value in figures.items():
                 columns[column].append(value)
             advance(spec)

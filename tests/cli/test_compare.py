@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 import pytest
 
+from streamer.metrics.legibility import LEGIBILITY
 from tests.enhancers.samples import scene
 from tests.support import run_streamer, wait_until
 
@@ -27,7 +28,7 @@ def test_the_usual_enhancers_are_compared_with_the_original(still, tmp_path):
     assert (done.returncode, done.stdout) == (0, ""), done.stderr
     data = data_of(page)
     assert list(data["means"])[:3] == ["none", "auto", "tophat"]
-    assert data["columns"][-3:] == ["ssim", "bdim", "pl"]
+    assert data["columns"][-8:] == ["ssim", "bdim", "pl", *LEGIBILITY]
     assert os.listdir(page.parent) == ["r.html"]
     assert str(tmp_path) not in page.read_text("utf-8")
 

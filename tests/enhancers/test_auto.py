@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import streamer
-from streamer.enhancers.auto import octagons, render
 from streamer.enhancers.auto.mapping import fit_mapping
+from streamer.enhancers.survey import survey
+from tests.enhancers.plain_auto import plain_render
 from tools.bench import trials
 from tools.bench.trials import film, landscape, play
 
@@ -15,37 +16,11 @@ def auto(image, **params):
     return streamer.enhance(image, "auto", **params)
 
 
-def plain_render(image, mapping):
-    """In counts and float64, with OpenCV's morphology."""
-    noise, grain_gain, detail_gain, faint_gain = mapping.gains
-    pad = 40
-    x = np.pad(image, pad, "edge").clip(mapping.counts[0], mapping.counts[-1]).astype(float)
-    mean = cv2.blur(x, (3, 3))
-    variance = cv2.blur(x * x, (3, 3)) - mean * mean
-    calm = x + (mean - x) * np.minimum(render.GRAIN * noise**2 / np.maximum(variance, 1e-9), 1)
-    detail = 0
-    for square, diamond in octagons.OCTAGONS:
-        radius = square + 2 * diamond
-        dy, dx = np.abs(np.mgrid[-radius : radius + 1, -radius : radius + 1])
-        element = (dx + dy <= 2 * (square + diamond)).astype(np.uint8)
-        detail += cv2.morphologyEx(calm, cv2.MORPH_TOPHAT, element) / 3
-        detail -= cv2.morphologyEx(calm, cv2.MORPH_BLACKHAT, element) / 3
-    level = mapping.tone(calm) + grain_gain * (x - calm)
-    toned = 2 * abs(mapping.tone(calm) - mapping.tone(calm - detail / 2))
-    size = np.minimum(abs(detail), toned / (render.FLAT * grain_gain))
-    size *= size / (size + render.CORING * noise)
-    lift = detail_gain * size + faint_gain * size / (1 + faint_gain * size / render.FAINT_LIMIT)
-    room = render.ROOM * np.where(detail > 0, 254 - level, level - 1)
-    room = room.clip(1e-3, render.DETAIL_LIMIT)
-    level += np.sign(detail) * lift * room / np.hypot(room, lift)
-    return level.clip(0, 255)[pad:-pad, pad:-pad]
-
-
 @pytest.mark.parametrize("depth", [8, 16])
-@pytest.mark.parametrize("shape", [(1, 7), (9, 1), (5, 4), (97, 131), (420, 1500)])
+@pytest.mark.parametrize("shape", [(1, 7), (9, 1), (5, 4), (97, 131), (256, 320)])
 def test_equals_the_plain_version(depth, shape):
-    image = film([landscape(shape=(420, 1500))[: shape[0], : shape[1]]], depth)[0]
-    mapping = fit_mapping(image, 1.0)
+    image = film([landscape()[: shape[0], : shape[1]]], depth)[0]
+    mapping = fit_mapping(survey(image), depth == 16)
     expected = plain_render(image, mapping)
     assert np.abs(mapping.render(image, np.uint16) / 257 - expected).max() < 0.15
     assert np.abs(mapping.render(image, np.uint8) - expected).max() < 0.65
@@ -66,12 +41,47 @@ def test_strength_runs_from_nothing_upwards():
 
 
 @pytest.mark.parametrize("depth", [8, 16])
-def test_a_step_gets_no_halo(depth):
-    scene = np.full(trials.SHAPE, trials.AMBIENT, np.float32)
-    scene[:, 160:] += 300
-    profile = play(film([scene], depth), "auto")[0].mean(axis=0)
-    assert np.ptp(profile[:159]) < 2
-    assert np.ptp(profile[161:]) < 2
+@pytest.mark.parametrize(("edge", "height"), [(160, 300), (162, 300), (161, 40), (163, 700)])
+def test_a_step_gets_no_halo(depth, edge, height):
+    scene = np.full((1024, 320), trials.AMBIENT, np.float32)
+    scene[:, edge:] += height
+    profile = play(film([scene], depth), "auto", stripes=False)[0].mean(axis=0)
+    assert np.ptp(profile[: edge - 1]) < 2
+    assert np.ptp(profile[edge + 1 :]) < 2
+
+
+def test_an_empty_scene_stays_calm():
+    frames = film([landscape(contrast=0.01)])
+    assert play(frames, "auto")[0].std() < play(frames, "none")[0].std()
+
+
+@pytest.mark.parametrize("depth", [8, 16])
+def test_without_the_local_part_hotter_is_never_darker(depth):
+    raw = film([landscape()], depth)[0]
+    for local in (True, False):
+        ranked = auto(raw, local=local).ravel()[raw.argsort(axis=None)].astype(int)
+        assert (np.diff(ranked).min() >= 0) != local
+
+
+@pytest.mark.parametrize(("side", "heat"), [(4, 100), (10, 60), (10, 150)])
+def test_a_warm_body_stands_out_as_it_does_with_no_enhancer(side, heat):
+    scenes = [landscape(contrast=15, shape=(120, 160)) for _ in range(12)]
+    for i, scene in enumerate(scenes):
+        scene[60 : 60 + side, 11 * i + 10 : 11 * i + 10 + side] += heat + 15
+    frames = film(scenes)
+    ours, plain = (play(frames, spec, 9) for spec in ("auto", "none"))
+    assert trials.stand_out(frames, ours) >= trials.stand_out(frames, plain)
+    assert trials.tile_flicker(ours) < 0.4
+
+
+def test_meets_its_targets_on_real_raw_stills(real_data):
+    paths = trials.half(sorted((real_data / "adas-16bit").glob("*.tiff")), "tuning")
+    figures = trials.raw_figures("auto", [cv2.imread(str(path), -1) for path in paths])
+    assert figures["contrast"] >= 13
+    assert figures["worst_contrast"] >= 5.7
+    assert figures["grain"] <= 2
+    assert figures["hot_clipped"] <= 15
+    assert figures["swapped"] <= 6
 
 
 @pytest.mark.parametrize("distraction", ["nothing", "fire", "cold sky"])
@@ -99,7 +109,7 @@ def test_flames_are_not_posterised():
 
 
 def test_beats_clahe_on_real_stills(real_data):
-    paths = sorted((real_data / "infrared100").glob("*.png"))
+    paths = trials.half(sorted((real_data / "infrared100").glob("*.png")), "tuning")
     images = [cv2.imread(str(path), cv2.IMREAD_GRAYSCALE) for path in paths]
     ours = trials.still_figures(auto, images)
     clahe = trials.still_figures(cv2.createCLAHE(2, (8, 8)).apply, images)

@@ -5,7 +5,7 @@ import pytest
 
 import streamer
 from streamer.enhancers.spec import parse_spec
-from streamer.enhancers.table import METHODS
+from streamer.enhancers.table import METHODS, find_method
 from streamer.enhancers.video import VideoEnhancer
 from tests.enhancers.samples import TYPES, scene
 
@@ -43,5 +43,5 @@ def test_works_on_video(name, dtype):
             before, after = video.prepare(scene(dtype, seed=index), seconds=index / 30).run()
         assert (after.shape, after.dtype) == (before.shape, np.uint8)
         assert np.corrcoef(after.ravel(), before.ravel())[0, 1] > 0.5
-        if spec == name != "auto":
+        if spec == name and not find_method(name).full_depth:
             assert np.array_equal(after, streamer.enhance(before, name))

@@ -1,4 +1,4 @@
-"""The picture quality of `auto`: stills beside CLAHE, steadiness on video, and the clean-up."""
+"""The picture quality of `auto`: stills beside its peers, steadiness on video, and the clean-up."""
 
 import itertools
 from collections.abc import Iterator
@@ -10,19 +10,34 @@ import numpy as np
 
 import streamer
 from streamer.frame import Image
+from streamer.metrics.legibility import LEGIBILITY
 from tools.bench import trials
 from tools.bench.common import argument_parser, as_uint8, load_frames, print_table
 
 
 def main() -> None:
     parser = argument_parser(__doc__)
-    parser.add_argument("--stills-only", action="store_true", help="print the first table alone")
+    parser.add_argument(
+        "--stills-only", action="store_true", help="print the tables of stills alone"
+    )
+    parser.add_argument(
+        "--half", choices=trials.HALVES, default="tuning", help="of the stills (default: tuning)"
+    )
+    parser.add_argument(
+        "--fixed", metavar="SOURCE", action="append", help="a warm body before a fixed 9 Hz camera"
+    )
     parser.add_argument("--sky", metavar="SOURCE", help="a video of empty sky")
     options = parser.parse_args()
-    images = list(_stills(options.data))
-    if not images:
+    stills = trials.half(list(_stills(options.data)), options.half)
+    if not stills:
         raise SystemExit(f"no images in {options.data}; give --data a folder of thermal images")
-    _print_stills(images)
+    images = [as_uint8(still) for still in stills]
+    if stills[0].itemsize == 2:
+        _print_raw_stills(stills)
+    else:
+        _print_stills(images)
+    if options.fixed:
+        _print_fixed_cameras(options.fixed)
     if not options.stills_only:
         _print_video()
         _print_faint_person()
@@ -33,11 +48,34 @@ def main() -> None:
 
 def _stills(folder: Path | None) -> Iterator[Image]:
     if folder is None:
-        yield from map(as_uint8, load_frames(None, 3))
+        yield from load_frames(None, 6)
         return
     for path in sorted(folder.glob("*")):
         if path.is_file() and (image := cv2.imread(str(path), cv2.IMREAD_ANYDEPTH)) is not None:
-            yield as_uint8(image)
+            yield image
+
+
+def _print_raw_stills(stills: list[Image]) -> None:
+    specs = ("none", "clahe", "fieldscale", "auto:local=false", "auto")
+    rows = [(spec, *trials.raw_figures(spec, stills).values()) for spec in specs]
+    target = ("Target", "≥ 13", "≥ 5.7", "≤ 2", "≤ 15", "≤ 6")
+    print_table(("Enhancer", *LEGIBILITY), [*rows, target], f"{len(stills)} raw stills")
+
+    falls = [fall for still in stills if (fall := trials.real_stripe_reduction(still))]
+    if falls:
+        title = f"Real stripes in the flattest band of {len(falls)} stills"
+        print_table(("Columns, dB", "Rows, dB"), [np.mean(falls, axis=0).tolist()], title)
+
+
+def _print_fixed_cameras(sources: list[str]) -> None:
+    rows = []
+    for source, spec in itertools.product(sources, ("none", "fieldscale", "auto")):
+        with streamer.open_source(source) as opened:
+            frames = [frame.raw for frame in itertools.islice(opened, 1000)]
+        pictures = trials.play(frames, spec, fps=9)
+        figures = trials.stand_out(frames, pictures), trials.tile_flicker(pictures)
+        rows.append((Path(source).name, spec, *figures))
+    print_table(("Clip", "Enhancer", "Stand-out", "Flicker"), rows, "Fixed cameras")
 
 
 def _print_stills(images: list[Image]) -> None:
@@ -96,6 +134,8 @@ def _print_cleanup(images: list[Image]) -> None:
     )
     panned = trials.film(wide[:, 4 * i : 4 * i + 320] for i in range(60))
     rows.append(("Stripes of twice the noise, panning, dB", fall(panned)))
+    rows.append(("Row stripes of twice the noise, dB", fall(panned, axis=1)))
+    rows.append(("Error in a pan over a dull scene, over the noise", trials.error_in_pan()))
     rows.append(("Temporal noise, dB", trials.noise_and_trail(0.1)[0]))
     for times in (1, 2, 10):
         trail = trials.noise_and_trail(times * trials.NOISE)[1]

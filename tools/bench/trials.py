@@ -15,12 +15,19 @@ from streamer.enhancers.spec import parse_spec
 from streamer.enhancers.video import VideoEnhancer
 from streamer.frame import Image
 from streamer.metrics import measure
+from streamer.metrics.legibility import LEGIBILITY, TILE, legibility
 
 Scene = NDArray[np.float32]
 SHAPE = (256, 320)
 AMBIENT = 29000
 NOISE = 5.0
 STILL_MEASURES = ("entropy", "detail", "ambe", "ssim", "clipped", "noise_gain")
+HALVES = ("tuning", "reporting")
+
+
+def half(items: Sequence[Any], which: str) -> list[Any]:
+    """Of a set in the order of its names: the first, third and so on tune, the others report."""
+    return list(items[HALVES.index(which) :: 2])
 
 
 def landscape(seed: int = 0, contrast: float = 150, shape: tuple[int, int] = SHAPE) -> Scene:
@@ -76,6 +83,34 @@ def still_figures(enhance: Callable[[Image], Image], images: Sequence[Image]) ->
     return dict(zip(STILL_MEASURES, np.mean(rows, axis=0).tolist(), strict=True))
 
 
+def raw_figures(spec: str, stills: Sequence[Image]) -> dict[str, float]:
+    """Means of LEGIBILITY over raw stills, each alone."""
+    rows = [list(legibility(raw, play([raw], spec)[0]).values()) for raw in stills]
+    return dict(zip(LEGIBILITY, np.nanmean(rows, axis=0).tolist(), strict=True))
+
+
+def stand_out(frames: Sequence[Image], pictures: Sequence[Image]) -> float:
+    """For a fixed camera: the median ratio of a warm, moving body's contrast to the clutter's."""
+    empty, ratios = np.percentile(frames, 20, axis=0), []
+    for raw, picture in zip(frames, pictures, strict=True):
+        heat = cv2.GaussianBlur(difference(raw, empty), (0, 0), 1)
+        heat = heat - np.median(heat)
+        if heat.max() > 60:
+            body = heat > heat.max() / 2
+            near = cv2.dilate(body.astype(np.uint8), np.ones((41, 41))) > body
+            contrast = picture[body].mean() - picture[near].mean()
+            ratios.append(contrast / max(picture[near].std(), 0.3))
+    return float(np.median(ratios))
+
+
+def tile_flicker(pictures: Sequence[Image]) -> float:
+    """For a fixed camera: the median tile's step in brightness from frame to frame, averaged."""
+    down, across = (side // TILE for side in pictures[0].shape)
+    tiles = np.array(pictures)[:, : down * TILE, : across * TILE]
+    means = tiles.reshape(-1, down, TILE, across, TILE).mean(axis=(2, 4))
+    return float(np.median(np.abs(np.diff(means, axis=0)), axis=(1, 2)).mean())
+
+
 def difference(first: Image, second: Image) -> Scene:
     return first.astype(np.float32) - second
 
@@ -123,14 +158,48 @@ def faint_person(spec: str, distraction: str) -> tuple[float, float]:
     return float(contrast), float(ground[170:214, 85:125].std())
 
 
-def stripe_reduction(frames: Sequence[Image], deviation: float, seed: int = 0) -> float:
-    """Decibels by which stripes added to the frames have fallen by the last one."""
-    stripes = np.random.default_rng(seed).normal(0, deviation, frames[0].shape[1])
+def stripe_reduction(
+    frames: Sequence[Image], deviation: float, seed: int = 0, axis: int = 0
+) -> float:
+    """Decibels by which stripes added to the frames have fallen by the last one.
+
+    They run along `axis`.
+    """
+    stripes = np.random.default_rng(seed).normal(0, deviation, frames[0].shape[1 - axis])
+    stripes = np.expand_dims(stripes, axis)
     top = np.iinfo(frames[0].dtype).max
     striped = [np.rint(raw + stripes).clip(0, top).astype(raw.dtype) for raw in frames]
     cleaned = clean(striped, stripes=True)[-1]
-    before, after = (difference(raw, frames[-1]).mean(axis=0) for raw in (striped[-1], cleaned))
+    before, after = (difference(raw, frames[-1]).mean(axis=axis) for raw in (striped[-1], cleaned))
     return float(20 * np.log10(before.std() / after.std()))
+
+
+def real_stripe_reduction(still: Image) -> tuple[float, float] | None:
+    """Decibels by which a still's own columns and rows grow smoother, in its flattest window."""
+    smooth = cv2.GaussianBlur(still.astype(np.float32), (0, 0), 2)
+    roughness = np.abs(smooth - cv2.GaussianBlur(smooth, (0, 0), 4))
+    rough = cv2.blur(roughness, (128, 128))[64:-64, 64:-64]
+    if not rough.size:
+        return None
+    top, left = np.unravel_index(rough.argmin(), rough.shape)
+    window = np.s_[top : top + 128, left : left + 128]
+    before, after = still[window], clean([still], stripes=True)[0][window]
+    columns = 20 * np.log10(stripiness(before) / stripiness(after))
+    return columns, 20 * np.log10(stripiness(before.T) / stripiness(after.T))
+
+
+def stripiness(image: Image) -> float:
+    """The deviation of the columns' medians, less the mean of nine columns."""
+    plane = np.ascontiguousarray(image, np.float32)
+    return float(np.median(plane - cv2.blur(plane, (9, 1)), axis=0).std())
+
+
+def error_in_pan(speed: int = 4) -> float:
+    """What the temporal filter leaves, over the noise, where a dull scene's pan is hard to see."""
+    wide = landscape(contrast=60, shape=(128, 160 + 20 * speed))
+    scenes = [wide[:, speed * i : speed * i + 160] for i in range(20)]
+    errors = np.array(clean(film(scenes), denoise=True)[8:], np.float32) - scenes[8:]
+    return float(errors.std() / NOISE)
 
 
 def noise_and_trail(contrast: float) -> tuple[float, float]:

@@ -1,43 +1,44 @@
-"""The pixel work of `auto`.
+"""The pixel work of `auto`, in two passes with the cells' work between them.
 
-A frame is split into a calm part and its grain. The calm part goes through the tone curve and
-gives the detail; the grain is put back unamplified. Until the last rounding all is in "fine"
-units, which spread the curve's span of counts over 16 bits.
+The first pass parts the calm of a frame from its grain, and takes the calm part through the tone
+curve. The second adds patches and ridges, and puts the grain back unamplified. Counts are in
+"fine" units, which spread the curve's span over 16 bits.
 """
 
 import math
-import threading
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from streamer.enhancers.auto import octagons
-from streamer.enhancers.auto.octagons import MARGIN, RESULTS, SOURCE
+from streamer.enhancers.auto import patches
+from streamer.enhancers.auto.patches import CELL, MARGIN, MEANS, OFFSETS, SLOPES, UNIT
 from streamer.enhancers.curves import Curve
+from streamer.enhancers.morphology.scratch import scratch
 from streamer.frame import Image
-from streamer.jit import kernel
+from streamer.jit import helper, kernel
+from streamer.splitting import split
 
 FINE = 65535
 GRAIN = 2.5  # a 3×3 variance up to this many times the noise's is all grain
-CORING = 1.5  # detail below this many noise deviations fades out
-DETAIL_LIMIT = 64.0  # grey levels
-FAINT_LIMIT = 9.0
-FLAT = 0.25  # where the curve has less than this share of its usual slope, detail is scaled down
-ROOM = 0.7  # the share of the way to black or white that detail may go
-BAND_PIXELS = 400_000  # larger frames go in bands, which bounds the scratch memory
+REACH = 3  # a ridge is above, or below, both of the pixels this far to either side
+RIDGE_SLACK = 0.125  # and by this share of their difference, or noise would line every edge
+RIDGE_LIMIT = 25.0  # grey levels
+ROOM = 0.85  # the share of the way to black or white that detail may go
 
-_scratch = threading.local()
 f32 = np.float32
 
 
 class Gains(NamedTuple):
     """How strongly each layer of detail is added, and the noise that parts them."""
 
-    noise: float  # counts; the others are grey levels a count
-    grain: float
-    detail: float
-    faint: float
+    noise: float  # counts
+    grain: float  # grey levels a count
+    ridge: float  # likewise
+    patch: float  # a factor, for the faintest detail; the rest are grey levels
+    half_gain_at: float
+    patch_noise: float
+    warm_body: float
 
 
 def render(
@@ -45,136 +46,167 @@ def render(
 ) -> Image:
     """`levels` is the tone curve, at even steps from `low` to `high` counts."""
     height, width = image.shape
-    scale = FINE / (high - low)
-    noise = gains.noise * scale
-    result = np.empty(image.shape, dtype)
-    factors = [gain / scale for gain in gains[1:]]
-    settings = np.array([*factors, CORING * noise, 257 if result.itemsize == 2 else 1], f32)
-    table = np.empty(FINE + 1, np.uint16)
-    _tabulate(levels, table)
+    rows, columns = -(-height // CELL), -(-width // CELL)
+    stride = columns + 2 * MARGIN
+    cells = (rows + 2 * MARGIN) * stride
+    table = scratch("auto table", FINE + 1, np.uint16)
+    pixels = scratch("auto pixels", 2 * height * (CELL * columns + 2 * REACH), np.uint16)
+    pixels = pixels.reshape(2, height, -1)
+    whole = scratch("auto cells", patches.WHOLE_PLANES * cells, np.uint16).reshape(-1, cells)
+    real = scratch("auto cells", patches.REAL_PLANES * cells, f32).reshape(-1, cells)
 
-    stride = width + 2 * MARGIN
-    rows = math.ceil(height / math.ceil(height / max(BAND_PIXELS // stride - 2 * MARGIN, 128)))
-    planes, fine, lines = _buffers(rows, stride)
-    for top in range(0, height, rows):
-        band = result[top : top + rows]
-        padded_rows = len(band) + 2 * MARGIN
-        _widen(image, top - MARGIN - 1, f32(low), f32(scale), fine[: padded_rows + 2])
-        _calm(
-            fine.reshape(-1), stride, f32(GRAIN * noise**2), planes[SOURCE, : padded_rows * stride]
-        )
-        octagons.open_and_close(planes, stride, padded_rows * stride)
-        _compose(planes, fine, table, settings, lines, band)
+    result = np.empty(image.shape, dtype)
+    scale = FINE / (high - low)
+    depth = 257 if result.itemsize == 2 else 1
+    noise, per_fine = gains.noise * scale, (gains.grain / scale, gains.ridge / scale)
+    settings = np.array((low, scale, noise, *per_fine, depth, *gains[3:]), f32)
+    noise_at, lines = np.zeros(256, f32), (4, CELL * (columns + 1))
+
+    def tone(first: int, end: int) -> None:
+        _tone(image, settings, table, pixels, whole[MEANS], np.zeros(lines, f32), first, end)
+
+    def compose(first: int, end: int) -> None:
+        _compose(image, settings, pixels, real, np.zeros(lines, f32), result, first, end)
+
+    _tabulate(levels, noise, table, noise_at)
+    split(tone, rows, image.size)
+    patches.fit_lines(whole, real, stride, noise_at, settings[6:])
+    split(compose, rows, image.size)
     return result
 
 
-def _buffers(rows: int, stride: int) -> tuple[Image, Image, Image]:
-    """The planes, the fine rows and three lines, from memory that the thread keeps."""
-    size = (rows + 2 * MARGIN) * stride
-    planes = octagons.PLANES * size
-    end = planes + size + 3 * stride
-    if len(getattr(_scratch, "memory", ())) < end + 3 * stride:
-        _scratch.memory = np.zeros(end + 3 * stride, np.uint16)
-    memory = _scratch.memory
-    lines = memory[planes : end + 3 * stride].reshape(-1, stride)
-    return memory[:planes].reshape(-1, size), lines[:-3], lines[-3:]
-
-
 @kernel
-def _tabulate(levels: Curve, table: Image) -> None:
-    """The curve at every fine value, in 256ths of a grey level."""
+def _tabulate(levels: Curve, noise: float, table: Image, noise_at: NDArray[f32]) -> None:
+    """The curve at every fine value, and what it makes of the noise at every grey level."""
     spacing = FINE / (levels.size - 1)
     start = 0
     for knot in range(levels.size - 1):
         end = int((knot + 1) * spacing + 1.001)
-        slope = 256 * (levels[knot + 1] - levels[knot]) / spacing
-        first = f32(256 * levels[knot] + slope * (start - knot * spacing) + 0.5)
+        slope = (levels[knot + 1] - levels[knot]) / spacing
+        first = f32(UNIT * (levels[knot] + slope * (start - knot * spacing)) + 0.5)
         piece = table[start:end]
         for i in range(piece.size):
-            piece[i] = np.int32(first + f32(slope) * f32(np.int32(i)))
+            piece[i] = np.int32(first + f32(UNIT * slope) * f32(np.int32(i)))
+        for level in range(int(levels[knot]), int(levels[knot + 1]) + 1):
+            noise_at[level] = noise * slope
         start = end
 
 
+@helper
+def _fine(count: f32, low: f32, scale: f32) -> f32:
+    value = (count - low) * scale
+    value = value if value > f32(0) else f32(0)
+    return value if value < f32(FINE) else f32(FINE)
+
+
 @kernel
-def _widen(image: Image, top: int, low: f32, scale: f32, fine: Image) -> None:
-    """Rows from `top` on in fine units, with the frame's edges repeated all round."""
+def _tone(
+    image: Image, settings: NDArray[f32], table: Image, pixels: Image, means: Image,
+    lines: NDArray[f32], first: int, end: int,
+) -> None:  # fmt: skip
+    """For these rows of cells: the calm pixels, their grey levels, and the cells' means."""
     height, width = image.shape
-    for y in range(fine.shape[0]):
-        inside = top + y if top + y > 0 else 0
-        source, target = image[inside if inside < height else height - 1], fine[y]
+    low, scale, grain = settings[0], settings[1], f32(GRAIN) * settings[2] * settings[2]
+    padded = pixels.shape[2] - 2 * REACH
+    stride, sums = padded // CELL + 2 * MARGIN, lines[3]
+    # Three lines hold the rows in turn, and row y is finished once row y + 1 is among them.
+    for y in range(CELL * first - 2, CELL * end):
+        entering = y + 1 if y + 1 < height else height - 1
+        source, below = image[entering if entering > 0 else 0], lines[(y + 4) % 3]
         for x in range(width):
-            value = (f32(source[x]) - low) * scale + f32(0.5)
-            value = value if value > f32(0) else f32(0)
-            target[MARGIN + x] = np.int32(value if value < f32(FINE) else f32(FINE))
-        for x in range(MARGIN):
-            target[x] = target[MARGIN]
-            target[MARGIN + width + x] = target[MARGIN + width - 1]
+            below[x + 1] = _fine(f32(source[x]), low, scale)
+        below[0], below[width + 1] = below[1], below[width]
+        if y < CELL * first:
+            continue
+
+        inside = y if y < height else height - 1
+        calm, toned = pixels[0, inside], pixels[1, inside]
+        if y < height:
+            # Lee's filter: the 3×3 mean where the variance is the noise's, else nearer the pixel.
+            above, here = lines[(y + 2) % 3], lines[y % 3]
+            for x in range(width):
+                centre = here[x + 1]
+                a, b, c = above[x] - centre, above[x + 1] - centre, above[x + 2] - centre
+                d, e = here[x] - centre, here[x + 2] - centre
+                f, g, h = below[x] - centre, below[x + 1] - centre, below[x + 2] - centre
+                mean = (((a + b) + (c + d)) + ((e + f) + (g + h))) * f32(1 / 9)
+                squares = ((a * a + b * b) + (c * c + d * d)) + ((e * e + f * f) + (g * g + h * h))
+                variance = squares * f32(1 / 9) - mean * mean
+                share = grain / (variance if variance > grain else grain)
+                calm[x + REACH] = np.int32(centre + share * mean + f32(0.5))
+            for x in range(REACH):
+                calm[x] = calm[REACH]
+            for x in range(width + REACH, calm.size):
+                calm[x] = calm[width + REACH - 1]
+            for cell in range(padded // CELL):
+                for member in range(CELL):  # unrolled, which LLVM does not do by itself here
+                    toned[CELL * cell + member] = table[calm[CELL * cell + member + REACH]]
+
+        kept = f32(y % CELL > 0)
+        for x in range(padded):
+            sums[x] = kept * sums[x] + f32(toned[x])
+        if y % CELL == CELL - 1:
+            target = means[(y // CELL + MARGIN) * stride + MARGIN :]
+            for x in range(padded // CELL):
+                total = sums[4 * x] + sums[4 * x + 1] + sums[4 * x + 2] + sums[4 * x + 3]
+                target[x] = np.int32(total * f32(1 / CELL**2) + f32(0.5))
 
 
-@kernel
-def _calm(fine: Image, stride: int, grain: f32, calm: Image) -> None:
-    """Lee's filter: the 3×3 mean where the variance is the noise's, else nearer the pixel."""
-    one, row = np.uint64(1), np.uint64(stride)
-    for above in range(one, np.uint64(calm.size)):
-        here = above + row
-        below = here + row
-        centre = f32(fine[here])
-        a, b = f32(fine[above - one]) - centre, f32(fine[above + one]) - centre
-        c, d = f32(fine[here - one]) - centre, f32(fine[here + one]) - centre
-        e, f = f32(fine[below - one]) - centre, f32(fine[below + one]) - centre
-        g, h = f32(fine[above]) - centre, f32(fine[below]) - centre
-        mean = (a + b + c + d + e + f + g + h) * f32(1 / 9)
-        squares = a * a + b * b + c * c + d * d + e * e + f * f + g * g + h * h
-        variance = squares * f32(1 / 9) - mean * mean
-        share = grain / variance if variance > grain else f32(1)
-        calm[above] = np.int32(centre + share * mean + f32(0.5))
-    calm[0] = calm[1]
+@helper
+def _beyond(value: f32, one: f32, other: f32) -> f32:
+    """How far a value lies outside two others. On a slope or a step, that is not at all."""
+    least, most = one if one < other else other, one if one > other else other
+    slack = f32(RIDGE_SLACK) * (most - least)
+    least, most = least - slack, most + slack
+    inside = value if value > least else least
+    return value - (inside if inside < most else most)
 
 
 @kernel
 def _compose(
-    planes: Image,
-    fine: Image,
-    table: Image,
-    settings: NDArray[f32],
-    lines: Image,
-    result: Image,
-) -> None:
-    grain_gain, detail_gain, faint_gain = settings[0], settings[1], settings[2]
-    coring, depth = settings[3], settings[4]
-    stride, width = fine.shape[1], np.uint64(result.shape[1])
-    most_per_tone = f32(2 / 256 / FLAT) / grain_gain
-    calm, base, toned, toned_base = planes[SOURCE], lines[0], lines[1], lines[2]
-    for y in range(result.shape[0]):
-        start = np.uint64((y + MARGIN) * stride + MARGIN)
-        # The bright top-hat less the dark one is twice the distance from the middle of an opening
-        # and a closing. `base` is that middle, averaged over the scales.
-        for x in range(width):
-            i = start + x
-            sides = np.int32(
-                planes[RESULTS, i] + planes[RESULTS + 1, i] + planes[RESULTS + 2, i]
-                + planes[RESULTS + 3, i] + planes[RESULTS + 4, i] + planes[RESULTS + 5, i]
-            )  # fmt: skip
-            base[x] = np.int32(f32(sides) * f32(1 / 6) + f32(0.5))
-        for x in range(width):
-            toned[x], toned_base[x] = table[calm[start + x]], table[base[x]]
+    image: Image, settings: NDArray[f32], pixels: Image, real: NDArray[f32], lines: NDArray[f32],
+    result: Image, first: int, end: int,
+) -> None:  # fmt: skip
+    height, width = image.shape
+    low, scale, noise = settings[0], settings[1], settings[2] + f32(1e-3)
+    grain_gain, ridge_gain, depth = settings[3], settings[4], settings[5]
+    ridge_limit = ridge_gain * f32(1 / RIDGE_LIMIT)
+    columns = (pixels.shape[2] - 2 * REACH) // CELL
+    stride, half = columns + 2 * MARGIN, CELL // 2
+    # Each row of cells is widened to pixels, and the rows between it and the last one are drawn.
+    for row in range(first - 1, end + 1):
+        for plane in (SLOPES, OFFSETS):
+            cells = real[plane, (row + MARGIN) * stride + MARGIN - 1 :]
+            line = lines[2 * (row & 1) + plane]
+            for x in range(columns + 1):
+                for member in range(CELL):
+                    across = f32((member + 0.5) / CELL)
+                    line[CELL * x + member] = cells[x] + across * (cells[x + 1] - cells[x])
+        newer, older = 2 * (row & 1), 2 - 2 * (row & 1)
+        upper_slopes, upper_offsets = lines[older + SLOPES], lines[older + OFFSETS]
+        lower_slopes, lower_offsets = lines[newer + SLOPES], lines[newer + OFFSETS]
 
-        grainy, target = fine[y + MARGIN + 1, MARGIN:], result[y]
-        for x in range(width):
-            value = f32(calm[start + x])
-            level = f32(toned[x]) * f32(1 / 256) + grain_gain * (f32(grainy[x]) - value)
-            detail = f32(2) * (value - f32(base[x]))
-            # Where the curve is nearly flat, as inside a fire, full detail would be all there is.
-            most = abs(f32(toned[x]) - f32(toned_base[x])) * most_per_tone
-            size = abs(detail) if abs(detail) < most else most
-            size *= size / (size + coring)
-            faint = faint_gain * size
-            lift = detail_gain * size + faint * f32(FAINT_LIMIT) / (faint + f32(FAINT_LIMIT))
+        for y in range(CELL * row - half, CELL * row + half):
+            if y < CELL * first or y >= CELL * end or y >= height:
+                continue
+            down = f32((y - CELL * row + half + 0.5) / CELL)
+            source, calm, toned, target = image[y], pixels[0, y], pixels[1, y], result[y]
+            above = pixels[0, y - REACH if y > REACH else 0]
+            below = pixels[0, y + REACH if y + REACH < height else height - 1]
+            for x in range(width):
+                value, level = f32(calm[x + REACH]), f32(toned[x]) * f32(1 / UNIT)
+                upper = upper_slopes[x + half] * level + upper_offsets[x + half]
+                lower = lower_slopes[x + half] * level + lower_offsets[x + half]
+                lift = upper + down * (lower - upper)
 
-            room = f32(ROOM) * (f32(254) - level if detail > f32(0) else level - f32(1))
-            room = room if room < f32(DETAIL_LIMIT) else f32(DETAIL_LIMIT)
-            room = room if room > f32(1e-3) else f32(1e-3)
-            lift *= room / math.sqrt(room * room + lift * lift)
-            level += lift if detail > f32(0) else -lift
-            level = level if level > f32(0) else f32(0)
-            target[x] = np.int32((level if level < f32(255) else f32(255)) * depth + f32(0.5))
+                ridge = _beyond(value, f32(calm[x]), f32(calm[x + 2 * REACH]))
+                ridge += _beyond(value, f32(above[x + REACH]), f32(below[x + REACH]))
+                size = abs(ridge)  # it fades out below the noise, and levels off at its limit
+                lift += ridge_gain * ridge * size / (noise + size + ridge_limit * size * size)
+
+                level += grain_gain * (_fine(f32(source[x]), low, scale) - value)
+                room = f32(ROOM) * (f32(254) - level if lift > f32(0) else level - f32(1))
+                room = room if room > f32(1e-3) else f32(1e-3)
+                level += lift * room / math.sqrt(room * room + lift * lift)
+                level = level if level > f32(0) else f32(0)
+                target[x] = np.int32((level if level < f32(255) else f32(255)) * depth + f32(0.5))

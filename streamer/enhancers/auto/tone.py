@@ -9,13 +9,19 @@ from streamer.enhancers.mabhe import mabhe_curve
 from streamer.enhancers.survey import Survey
 
 LEVELS = np.arange(256, dtype=np.float64)
-BLACK, WHITE, GREY = 2.0, 253.0, 112.0
+GREY = 100.0  # the mean level for counts: below the middle, which leaves room for what is warm
+CROWDED_GREY = 112.0  # where the scene needs all the levels
+PULL = 0.85  # the share of its way there that a picture's mean goes
+COUNTS_ENDS, GREYS_ENDS = (8.0, 240.0), (2.0, 253.0)  # of the curve; beyond them is room for detail
 BINS = 2048
-PLAIN_NOISE = 2.0  # grey levels of noise that the plain picture may have
+PLAIN_NOISE = 4.5  # grey levels of noise that the plain picture may have
 TONED_NOISE = 3.0  # and the curve may stretch it to, where there is little else to see
 STEEPEST = 3.5  # more would show the steps of an 8-bit source
 LIFT = 3.0  # grey levels by which the darkest 8-bit pictures are brightened
-MABHE_SHARE = 0.9
+COUNTS_MABHE, GREYS_MABHE = 0.5, 0.75  # its share of the curve; `without_gaps` has done the rest
+WARM = 0.97  # the quantile above which values are warmer than the scene
+WARM_SLOPE = 1.5  # the further slope that those get, where the scene leaves all levels unused
+WARM_RAMP = 6  # deviations of the noise over which it sets in
 OVER_BULK = 3.6  # the width of all values kept, over that of the usual ones
 PLATEAU = 0.02  # values rarer than this share of the usual density count as a gap
 TAIL = 0.001  # the share of pixels at each end that does not set the span
@@ -79,29 +85,39 @@ def without_gaps(seen: Survey, noise: float) -> Plain:
     slopes *= min(steepest, 255 / slopes.sum())
     levels = np.cumsum(slopes)
     levels += min(max(GREY - found @ levels, 0), 255 - levels[-1])
+
+    # Warm things are far above the noise, so they can take the levels that the scene cannot.
+    warm = seen.quantile(WARM)
+    spare = max(1 - (warm - seen.quantile(1 - WARM)) / step * steepest / 255, 0)
+    ramp = np.clip((counts - warm) / (WARM_RAMP * noise), 0, 1)
+    lift, room = np.cumsum(WARM_SLOPE * spare * ramp * slopes), 255 - levels
+    levels += lift * room / (np.hypot(lift, room) + 1e-9)
     return Plain(counts, levels, float(found @ slopes) / step)
 
 
-def tone_curve(picture: Curve, noise: float, need: float, recentre: bool) -> Curve:
+def tone_curve(picture: Curve, noise: float, crowding: float, deep: bool) -> Curve:
     """New levels for the 256 of the plain picture, of which `picture` holds samples."""
     found = np.bincount(np.rint(picture).astype(np.intp), minlength=256) / picture.size
     mean, deviation = float(picture.mean()), float(picture.std())
     smooth_counts = (_blur(_blur(found, HISTOGRAM_BLUR), HISTOGRAM_BLUR) * 1e6).astype(np.int64)
     slopes = _blur(np.diff(mabhe_curve(smooth_counts)), SLOPE_BLUR)
-    slopes = 1 + MABHE_SHARE * need * (slopes - 1)
+    slopes = 1 + (COUNTS_MABHE if deep else GREYS_MABHE) * crowding * (slopes - 1)
 
     # A picture that holds little but noise is not stretched.
     content = min(max((deviation / noise - NOISE_ALONE) / (FULL_CONTENT - NOISE_ALONE), 0), 1)
     calm = min(max(TONED_NOISE / noise, 1), STEEPEST) ** 0.5
     np.minimum(slopes, calm + content * (STEEPEST - calm), out=slopes)
     curve = np.concatenate(((0,), np.cumsum(slopes)))
-    curve *= min(1, (WHITE - BLACK) / curve[-1])
+    black, white = COUNTS_ENDS if deep else GREYS_ENDS
+    curve *= min(1, (white - black) / curve[-1])
 
-    wanted = (mean + GREY) / 2 if recentre else mean + LIFT * max(1 - mean / GREY, 0)
-    curve += min(max(wanted - found @ curve, BLACK), WHITE - curve[-1])
+    grey = GREY + crowding * (CROWDED_GREY - GREY)
+    wanted = mean + (PULL * (grey - mean) if deep else LIFT * max(1 - mean / GREY, 0))
+    curve += min(max(wanted - found @ curve, black), white - curve[-1])
     for _ in range(3):  # bend it, with its ends held, until the brightness is kept
-        bow = curve * (255 - curve) / 255
-        curve += min(max((wanted - found @ curve) / (found @ bow), -MOST_BOW), MOST_BOW) * bow
+        bow = (curve - black) * (white - curve) / (white - black)
+        bend = float((wanted - found @ curve) / (found @ bow + 1e-9))
+        curve += min(max(bend, -MOST_BOW), MOST_BOW) * bow
     return curve
 
 

@@ -15,6 +15,11 @@ const COLUMNS = {
   bdim: ["BDIM", "Contrast within small tiles"],
   piqe: ["PIQE", "Visible distortion, from 0 to 100"],
   brisque: ["BRISQUE", "Unlikeness to a clean photograph"],
+  contrast: ["Contrast", "Grey levels of detail, in the median tile that has real detail"],
+  worst_contrast: ["Worst tiles", "The same, in the dullest tenth of those tiles"],
+  grain: ["Grain", "Grey levels of noise where the scene is flat"],
+  hot_clipped: ["Hot clipped", "Per cent of the hottest pixels that are plain white"],
+  swapped: ["Swapped", "Per cent of nearby places where the warmer one looks darker"],
   ms_per_frame: ["ms a frame", "Time on one thread"],
 };
 
