@@ -16,38 +16,64 @@ def panning(count, contrast=150, speed=3):
 
 def test_correction_equals_the_plain_version():
     rng = np.random.default_rng(0)
-    offsets = rng.normal(0, 9, 320).astype(f32)
-    corrector, average = correction.Corrector(), None
-    for raw in film(panning(4, speed=1)):
-        if average is None:
-            average = raw - offsets.astype(float)
-        change = raw - offsets - average
+    rows, columns, gains = (rng.normal(0, 9, size).astype(f32) for size in (256, 320, 320))
+    pattern = stripes.StripePattern(rows, columns, gains, f32(29000), f32(1 / 200))
+    corrector, average, least = correction.Corrector(), None, np.zeros((16, 20))
+    view = correction.VIEW_STILL, correction.VIEW_MOVING
+    for raw in film(panning(5, contrast=60, speed=1)):
+        counts = raw - rows[:, None] - columns - gains * np.clip((raw - 29000.0) / 200, -1, 1)
+        change = counts - (average := counts if average is None else average)
         patch = abs(cv2.blur(change, (3, 3), borderType=cv2.BORDER_CONSTANT)) / NOISE
-        weight = np.maximum(
+        pixel = np.minimum(abs(change) / NOISE, correction.PIXEL_MOVING)
+        floor = np.interp(least.mean(), view, (correction.STILL_WEIGHT, correction.PAN_WEIGHT))
+        weights = (
             np.interp(patch, (correction.PATCH_STILL, correction.PATCH_MOVING), (0, 1)),
-            np.interp(
-                abs(change) / NOISE, (correction.PIXEL_STILL, correction.PIXEL_MOVING), (0, 1)
-            ),
+            np.interp(pixel, (correction.PIXEL_STILL, correction.PIXEL_MOVING), (0, 1)),
+            np.kron(least.clip(floor), np.ones((16, 16))),
         )
-        average += change * np.maximum(weight, correction.STILL_WEIGHT)
-        error = corrector.correct(raw, offsets, NOISE, restart=False) - average
+        average += change * np.max(weights, axis=0)
+        excess = (pixel**2).reshape(16, 16, 20, 16).mean(axis=(1, 3)) - 2 / (2 - least.clip(floor))
+        wanted = np.interp(excess, (correction.BLOCK_STILL, correction.BLOCK_MOVING), (0, 1))
+        least += correction.BLOCK_FOLLOWING * (wanted - least)
+        error = corrector.correct(raw, pattern, NOISE, restart=False) - average
         assert abs(error).max() < 1.05
         assert abs(error.mean(axis=0)).max() < 0.15
+    assert floor > correction.STILL_WEIGHT
 
 
 def test_step_sums_equal_the_plain_version():
     rng = np.random.default_rng(0)
-    raw, expected = rng.integers(0, 9, (50, 37), np.uint16), rng.normal(0, 1, 36).astype(f32)
-    sums = np.zeros((2, stripes.BANDS, 36), f32)
-    stripes._sum_steps(raw, 0, 2, expected, f32(0.1), f32(65535), np.zeros(38, f32), sums)
-    plain, x = np.zeros(sums.shape), raw.astype(float)
-    for y in range(1, 49, 2):
-        steps = np.diff(x[y])
-        busy = 0.1 * ((steps - expected) ** 2 + (x[y + 1] - x[y - 1])[:-1] ** 2 / 2)
-        busy[x[y, :-1] == 0] = 1e3
-        weights = (1 + np.convolve(busy, np.ones(3) / 3, "same")) ** -3
-        plain[:, y * stripes.BANDS // 50] += weights * steps, weights
+    raw, known = rng.integers(0, 9, (50, 37), np.uint16), rng.normal(0, 1, (2, 36)).astype(f32)
+    sums = np.zeros((stripes.SUMS, stripes.BANDS, 36), f32)
+    stripes._sum_steps(raw, *known, *f32([4, 0.5, 0.1, 65535]), np.zeros((3, 40), f32), sums)
+    plain = np.zeros(sums.shape)
+    for y, row in enumerate(raw.astype(float)):
+        steps, warmth = np.diff(row), np.clip((row[1:] + row[:-1] - 8) / 4, -1, 1)
+        busy = np.where(row[:-1] == 0, 1e3, 0.1 * (steps - known[0] - known[1] * warmth) ** 2)
+        weights = (1 + np.convolve(busy, np.ones(5) / 5, "same")) ** -3
+        terms = np.ones(36), steps, warmth, warmth**2, warmth * steps
+        plain[:, y * stripes.BANDS // 50] += weights * terms
     assert sums == pytest.approx(plain, abs=1e-5)
+
+
+def test_row_stripes_fall_and_a_horizon_stays():
+    scene = landscape(contrast=60)
+    scene[:100] -= 400
+    assert trials.stripe_reduction(film([scene] * 20), 10, axis=1) >= 10
+
+
+def test_stripes_that_only_a_cold_sky_shows_are_removed():
+    scene = landscape(contrast=20)
+    scene[:100] -= 2000
+    gains = np.random.default_rng(0).normal(0, 0.004, 320)
+    raw = film([scene + gains * (scene - trials.AMBIENT)])[0]
+    before, after = (difference(image, scene) for image in (raw, clean([raw], stripes=True)[0]))
+    assert trials.stripiness(after[:100]) < trials.stripiness(before[:100]) / 3
+    assert trials.stripiness(after[100:]) < NOISE / 4
+
+
+def test_a_pan_is_no_worse_for_the_temporal_filter():
+    assert trials.error_in_pan() < 1.02
 
 
 def test_marks_equal_the_plain_version():

@@ -46,7 +46,7 @@ class PictureStage(Stage):
         rest = self._enhancer.prepare(
             work.raw, seconds=frame.footage_time, shutter=shutter, limits=limits
         )
-        work.flicker = rest.flicker
+        work.flicker, work.cleaned = rest.flicker, rest.counts
 
         def enhance() -> dict[str, float]:
             work.before, work.after = rest.run()

@@ -28,6 +28,7 @@ class Work:
     raw: Image
     is_first: bool
     flicker: float = field(init=False)
+    cleaned: Image = field(init=False)  # `raw` after the clean-up, if that is on; never written to
     before: Image = field(init=False)  # 8 bits, after the gain alone; for jobs, as is `after`
     after: Image = field(init=False)
     counts: Image = field(init=False)  # `raw` with its stuck pixels filled in; for jobs

@@ -1,4 +1,4 @@
-"""Sensor clean-up: column stripes, dead pixels and temporal noise. The input is never changed."""
+"""Sensor clean-up: stripes, dead pixels and temporal noise. The input is never changed."""
 
 from typing import NamedTuple
 
@@ -31,10 +31,10 @@ class Cleanup:
         """A new image of the same type, or else `raw` if there is nothing to do."""
         if min(raw.shape) < SMALLEST_SIDE:
             return raw
-        offsets = self._stripes.offsets(raw, context) if switches.stripes else None
+        stripes = self._stripes.pattern(raw, context) if switches.stripes else None
         # Texture and fixed patterns pass for noise in one frame, and motion does between two.
         jitter = min(noise, context.change) if switches.denoise else None
-        cleaned = self._corrector.correct(raw, offsets, jitter, context.fresh or context.held)
+        cleaned = self._corrector.correct(raw, stripes, jitter, context.fresh or context.held)
         if switches.dead_pixels:
             self._dead.watch(raw, noise, context)
             cleaned = self._dead.repair(cleaned, in_place=cleaned is not raw)
