@@ -16,7 +16,8 @@ from tests.support import free_endpoint, missing, run_streamer, wait_until
 from tests.viewer.rigs import Site
 from tools.release import COMMIT, release_environment, release_folder
 
-pytestmark = pytest.mark.xdist_group("release")  # so that its kernels are compiled once
+# One group, so that the release's kernels are compiled once.
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("release")]
 
 WATCHED = ("--scale", 0.01, "--offset", -273.15, "--region", "pan:x=4,y=4,width=5,above=60")
 
@@ -184,6 +185,8 @@ print(msgspec.json.encode([load_run(file, {{}}) for file in files]).decode())
 
     def holds(ours, theirs):
         if isinstance(theirs, dict):
+            if ours.get("rtsp_transport", "") is None:  # unnamed: TCP as before, and then UDP
+                ours["rtsp_transport"] = "tcp"
             return all(holds(ours[key], value) for key, value in theirs.items())
         if isinstance(theirs, list):
             return all(holds(*pair) for pair in zip(ours, theirs, strict=True))

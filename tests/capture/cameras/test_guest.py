@@ -16,7 +16,7 @@ GUEST = Path(__file__).with_name("guest")
 FILES = sorted(GUEST.glob("check_*.py"))
 CHECKS = [name for file in FILES for name in re.findall(r"^def (test_\w+)", file.read_text(), re.M)]
 
-pytestmark = [pytest.mark.xdist_group("guest"), pytest.mark.timeout(900)]
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("guest"), pytest.mark.timeout(900)]
 
 
 @pytest.fixture(scope="module")
