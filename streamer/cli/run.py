@@ -111,6 +111,7 @@ def run(
             from streamer.engine.pipeline_file import load_run
             from streamer.engine.run import Run
             from streamer.threads import supervised
+            from streamer.viewer.playback.offer import shelves_of_run
             from streamer.viewer.service import Viewer
 
             shared, streams = load_run(source, flags)
@@ -131,7 +132,10 @@ def run(
         if viewer:
             exits.callback(viewer.stop)
             with supervised(engine.abort):
-                viewer.start([_own_subscription(engine)])
+                shelves = shelves_of_run(
+                    dict(zip(engine.streams, (s.play for s in streams), strict=True))
+                )
+                viewer.start([_own_subscription(engine)], shelves)
         engine.start()
         show_status(engine)
         failure = engine.finish()

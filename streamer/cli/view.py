@@ -21,7 +21,9 @@ def view(
     endpoints: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[ENDPOINT...]", help=f"Publishers or relays.  [default: {_DEFAULT_ENDPOINT}]"
+            metavar="[ENDPOINT|PATH...]",
+            help="Publishers or relays to watch, and files or folders to play.  "
+            f"[default: {_DEFAULT_ENDPOINT}]",
         ),
     ] = None,
     http: Annotated[
@@ -59,15 +61,15 @@ def view(
         typer.Option(metavar="FILE", help="Keep events and temperatures in this SQLite file."),
     ] = None,
 ) -> None:
-    """Watch streams in a browser, and serve MJPEG, snapshots and Prometheus metrics."""
+    """Watch streams or play recordings in a browser. Also serves MJPEG, snapshots and metrics."""
     stop = stop_on_signals()
     from streamer.monitor.watcher import Watcher
+    from streamer.viewer.playback.offer import endpoints_and_shelves
     from streamer.viewer.service import Viewer
     from streamer.viewer.subscription import Subscription
-    from streamer.wire.endpoints import endpoint_to_connect
     from streamer.wire.subscriber import Subscriber
 
-    publishers = [endpoint_to_connect(endpoint) for endpoint in endpoints or [_DEFAULT_ENDPOINT]]
+    publishers, shelves = endpoints_and_shelves(endpoints or [_DEFAULT_ENDPOINT])
     if len(set(publishers)) < len(publishers):
         raise UsageError("an endpoint is given twice; keep one")
     listeners = _listeners(notify or [], history, publishers)
@@ -93,7 +95,7 @@ def view(
                 watcher = Watcher(subscribe, [*listeners.values()], remote=True, label=label)
                 exits.callback(watcher.close)
                 subscriptions[-1].see = watcher.see
-        viewer.start(subscriptions)
+        viewer.start(subscriptions, shelves)
         while not stop.wait(0.2):  # Windows cannot interrupt an endless wait
             pass
 

@@ -21,6 +21,7 @@ FLOWING = ("live", "shutter")
 _PASSED_ON = ("starting", "connecting", "reconnecting", *FINAL, LOST)
 _LEAST_PATIENCE, _SHUTTER_PATIENCE, _MOST_PATIENCE = 1.5, 4.0, 120.0  # seconds without a frame
 _FIRST_PATIENCE = 30.0  # for the first frame, and for the second, which shows the rate
+_PAUSED_PATIENCE = 1e9  # not infinity, which JSON lacks
 _SCALE_SECONDS = 0.5  # its figures could not be read if they changed with every frame
 
 
@@ -75,6 +76,8 @@ class Channel:
     @property
     def patience(self) -> float:
         """For how long a frame counts as live. A time-lapse is slow without being stalled."""
+        if self.subscription.can_pause:
+            return _PAUSED_PATIENCE
         if not self._intervals:
             return _FIRST_PATIENCE
         usual = statistics.median_low(self._intervals)
@@ -117,6 +120,7 @@ class Channel:
         earlier = self._scaled
         if (
             earlier is None
+            or self.subscription.can_pause
             or cached.arrived - earlier.arrived > _SCALE_SECONDS
             or _scale_key(cached) != _scale_key(earlier)
         ):

@@ -99,6 +99,7 @@ async def describe_frame(channel: Channel, cached: CachedFrame) -> dict[str, Any
     return {
         "id": channel.id,
         "index": frame.index,
+        "seconds": frame.footage_time,
         "captured_ms": _captured_ms(frame),
         **_describe_pixels(frame),
         "shutter": readout.is_shutter(frame),

@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,8 @@ from streamer.viewer.access import Access
 from streamer.viewer.guard import remember
 from streamer.viewer.hub import Hub
 from streamer.viewer.page_link import MAX_MESSAGE_BYTES, PageLink
+from streamer.viewer.playback.routes import PlaybackRoutes
+from streamer.viewer.playback.shelf import Shelf
 
 MAX_WATCHERS = 64
 
@@ -30,7 +32,11 @@ _TYPES = {
 class Routes:
     """The handlers of the viewer's URLs."""
 
-    def __init__(self, hub: Hub, access: Access, history: Path | None) -> None:
+    def __init__(
+        self, hub: Hub, access: Access, history: Path | None, shelves: Sequence[Shelf]
+    ) -> None:
+        self._playback = PlaybackRoutes(shelves, niceness=10 if hub.subscriptions else 0)
+        self._has_recordings = bool(shelves)
         self._history = history
         self._hub = hub
         self._access = access
@@ -43,6 +49,7 @@ class Routes:
     def table(self) -> list[web.RouteDef]:
         return [
             *self._history_routes(),
+            *self._playback.table(),
             web.get("/", self._page),
             web.get("/page/link", self._link),
             web.get("/page/setup.json", self._setup),
@@ -55,6 +62,9 @@ class Routes:
             web.get("/healthz", self._health),
         ]
 
+    def close(self) -> None:
+        self._playback.close()
+
     def _history_routes(self) -> list[web.RouteDef]:
         if self._history is None:
             return []
@@ -63,6 +73,12 @@ class Routes:
         return HistoryRoutes(self._history, self._access).table()
 
     async def _page(self, request: web.Request) -> web.Response:
+        if (
+            self._has_recordings
+            and not self._hub.subscriptions
+            and "recording" not in request.query
+        ):
+            raise web.HTTPSeeOther("?recording=")
         response = self._file("index.html")
         remember(response, request, self._access)
         return response
@@ -75,6 +91,8 @@ class Routes:
             {
                 "palettes": {name: palette(name).tobytes().hex() for name in PALETTES},
                 "has_token": self._access.token is not None,
+                "has_live": bool(self._hub.subscriptions),
+                "has_recordings": self._has_recordings,
                 "has_history": self._history is not None,
             }
         )
@@ -84,6 +102,9 @@ class Routes:
 
     async def _link(self, request: web.Request) -> web.StreamResponse:
         socket = web.WebSocketResponse(max_msg_size=MAX_MESSAGE_BYTES, compress=False, timeout=1)
+        if "recording" in request.query:
+            await self._playback.link(request, socket)
+            return socket
         async with self._watcher() as news:
             await socket.prepare(request)
             await PageLink(socket, self._hub, news, self._access.may_steer(request.headers)).run()

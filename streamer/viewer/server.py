@@ -13,6 +13,7 @@ from aiohttp import web
 from streamer.viewer.access import Access
 from streamer.viewer.guard import add_headers, guard
 from streamer.viewer.hub import Hub
+from streamer.viewer.playback.shelf import Shelf
 from streamer.viewer.routes import Routes
 from streamer.viewer.subscription import Subscription
 
@@ -30,9 +31,10 @@ def serve(
     access: Access,
     subscriptions: Sequence[Subscription],
     history: Path | None,
+    shelves: Sequence[Shelf],
 ) -> None:
     """Returns once the other end of `stop_signal` is closed."""
-    asyncio.run(_serve(listener, stop_signal, access, subscriptions, history))
+    asyncio.run(_serve(listener, stop_signal, access, subscriptions, history, shelves))
 
 
 async def _serve(
@@ -41,13 +43,15 @@ async def _serve(
     access: Access,
     subscriptions: Sequence[Subscription],
     history: Path | None,
+    shelves: Sequence[Shelf],
 ) -> None:
     loop = asyncio.get_running_loop()
     loop.set_default_executor(ThreadPoolExecutor(3, "viewer"))
     hub, lobby = Hub(subscriptions), _Lobby()
     app = web.Application(middlewares=[guard(access, lobby.admit)])
     app.on_response_prepare.append(add_headers)
-    app.add_routes(Routes(hub, access, history).table())
+    routes = Routes(hub, access, history, shelves)
+    app.add_routes(routes.table())
     runner = web.AppRunner(
         app,
         access_log=None,
@@ -69,6 +73,7 @@ async def _serve(
     accepting.close()
     hub.close()
     await runner.cleanup()
+    routes.close()
 
 
 class _Lobby:

@@ -12,6 +12,7 @@ from urllib.parse import quote
 from streamer.address import Address
 from streamer.threads import start_thread
 from streamer.viewer.access import Access
+from streamer.viewer.playback.shelf import Shelf
 from streamer.viewer.subscription import Subscription
 
 log = logging.getLogger(__name__)
@@ -41,12 +42,13 @@ class Viewer:
         self._stop_signal, self._stopper = socket.socketpair()
         return self
 
-    def start(self, subscriptions: Sequence[Subscription]) -> None:
+    def start(self, subscriptions: Sequence[Subscription], shelves: Sequence[Shelf] = ()) -> None:
+        """`shelves` hold the footage that pages may play."""
         self._subscriptions = subscriptions
         for subscription in subscriptions:
             if not subscription.on_demand:
                 subscription.open()
-        self._thread = start_thread("viewer", self._serve)
+        self._thread = start_thread("viewer", self._serve, shelves)
         log.info(
             "the viewer is at %s%s", self.address.url, " (with its token)" * bool(self.access.token)
         )
@@ -67,7 +69,7 @@ class Viewer:
         self._listener.close()
         self._stop_signal.close()
 
-    def _serve(self) -> None:
+    def _serve(self, shelves: Sequence[Shelf]) -> None:
         # Loading the server takes a fifth of a second, which a run's first frame must not pay.
         with selectors.DefaultSelector() as selector:
             for source in (self._listener, self._stop_signal):
@@ -77,5 +79,10 @@ class Viewer:
             from streamer.viewer.server import serve
 
             serve(
-                self._listener, self._stop_signal, self.access, self._subscriptions, self._history
+                self._listener,
+                self._stop_signal,
+                self.access,
+                self._subscriptions,
+                self._history,
+                shelves,
             )

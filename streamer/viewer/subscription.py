@@ -29,6 +29,8 @@ class Subscription:
     shown beside each stream's.
     """
 
+    can_pause = False  # whether its last frame still holds, however old it is
+
     def __init__(
         self,
         endpoint: str,

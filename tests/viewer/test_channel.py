@@ -4,11 +4,12 @@ import pytest
 from streamer.frame import Frame
 from streamer.viewer.channel import Channel
 from streamer.viewer.credit import Credit
+from streamer.viewer.subscription import Subscription
 from streamer.wire.messages import Status
 
 
 def channel_with(arrivals, state="live", **meta):
-    channel = Channel(1, None, 1, "yard", now=0)
+    channel = Channel(1, Subscription("", None), 1, "yard", now=0)
     channel.status = Status(stream="yard", run="r", uptime=0, state=state)
     for arrived in arrivals:
         channel.show(Frame(image=np.zeros((2, 2), np.uint8), meta=meta), arrived)

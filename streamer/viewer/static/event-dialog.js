@@ -4,6 +4,7 @@ import { $, setText, showPairs } from "./dom.js";
 import { figures, headline, lasted, quantity } from "./event-words.js";
 import { sentence } from "./format.js";
 import { fetchTrends, snapshotUrl } from "./history.js";
+import { linkToMoment } from "./recordings.js";
 import { axisOf, trendLines } from "./trend-lines.js";
 import { TrendPlot } from "./trend-plot.js";
 
@@ -28,6 +29,7 @@ export function openEvent(event, where, acknowledge) {
     ["Acknowledged", event.acknowledged_ms && dateAndTime.format(event.acknowledged_ms)],
   ];
   showPairs($("#event dl"), facts.filter(([, text]) => text));
+  linkToMoment($("#event-play"), event);
   $("#event-acknowledge").hidden = !acknowledge;
   $("#event-acknowledge").onclick = () => acknowledge().then(() => $("#event").close());
   $("#event-plot").hidden = true;

@@ -49,7 +49,7 @@ export class Link {
   }
 
   #open(setup) {
-    const socket = new WebSocket(new URL("page/link", location.href).href.replace(/^http/, "ws"));
+    const socket = new WebSocket(new URL(`page/link${location.search}`, location.href).href.replace(/^http/, "ws"));
     this.#socket = socket;
     socket.binaryType = "arraybuffer";
     socket.onopen = () => {

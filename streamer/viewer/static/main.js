@@ -13,21 +13,26 @@ import { Link } from "./link.js";
 import { recordFigures, showPanel } from "./panel.js";
 import { onPreferences, preferences } from "./preferences.js";
 import { RangeForm } from "./range-form.js";
+import { isPlayback, offerRecordings } from "./recordings.js";
 import { RegionEditor } from "./region-editor.js";
 import { showFailingSinks } from "./sinks.js";
 import { setUpToolbar, showToolbar } from "./toolbar.js";
 
+const player = isPlayback ? new (await import("./playback.js")).Player() : null;
 let hasToken = false;
 let report = null; // the last one of this connection
 let formsAreBehind = false; // a change is done, and no report has shown it yet
 
 const link = new Link({
+  ...player?.handlers,
   open(setup) {
     hasToken = setup.has_token;
     history.isKept = setup.has_history;
     setPalettes(setup.palettes);
     showToolbar();
     forgetEvents();
+    offerRecordings(setup);
+    player?.connect(link, grid);
   },
   report(message) {
     const fresh = report ? message.events : []; // the first report brings the past
@@ -43,6 +48,7 @@ const link = new Link({
     const tile = grid.find(frame.id);
     if (tile) tile.receive(frame);
     else frame.acknowledge();
+    player?.noteFrame(frame);
   },
   reading: ({ id, reading }) => grid.find(id)?.picture.probe.answer(reading),
   profile: ({ id, profile }) => grid.find(id)?.picture.line.answer(profile),
@@ -80,7 +86,7 @@ function draw(freshEvents = []) {
   const { tiles, selected } = grid;
   for (const tile of tiles) tile.showState(isUp);
   const live = tiles.filter((tile) => tile.isLive).length;
-  const alarming = showAlarms(tiles);
+  const alarming = !isPlayback && showAlarms(tiles); // a recorded alarm is no news
   const mood = alarming ? "ALARM · " : live < tiles.length || !live ? "No signal · " : "";
   if (document.title !== `${mood}Thermal Streamer`) document.title = `${mood}Thermal Streamer`;
   const isAllLive = !tiles.some((tile) => tile.stream.playback);
@@ -89,7 +95,7 @@ function draw(freshEvents = []) {
   showFailingSinks(tiles);
   if (grid.edited && !changes.isBusy && !formsAreBehind) showEditor(grid.edited);
   showEvents(tiles, isUp);
-  alertOf(tiles, freshEvents, isUp);
+  if (!isPlayback) alertOf(tiles, freshEvents, isUp);
 
   $("#panel").hidden = !selected || !preferences.details;
   if ($("#panel").hidden || document.hidden) return;

@@ -41,7 +41,7 @@ export class TrendPlot {
 
   // Times are seconds since 1970, and a null value is a gap. `lines` are {label, colour, values},
   // and `band` gives the places of two of them to shade between. `limits` are level lines
-  // {value, label, colour}, and `marks` are times to point out.
+  // {value, label, colour}, and `marks` are times to point out. Other times need a `timeText(time)`.
   show(shown) {
     const { times, lines, band, unit } = (this.#shown = { limits: [], marks: [], ...shown });
     const data = [times, ...lines.map((line) => line.values)];
@@ -56,7 +56,7 @@ export class TrendPlot {
   }
 
   #options() {
-    const { lines, band, unit } = this.#shown;
+    const { lines, band, unit, timeText } = this.#shown;
     const isDegrees = unit.startsWith("°");
     const axis = { stroke: FAINT, font: FONT, ticks: { show: false }, grid: { stroke: "#ffffff10", width: 1 }, gap: 4 };
     const last = (plot, place) => plot.data[place].findLast((value) => value != null);
@@ -66,11 +66,11 @@ export class TrendPlot {
       padding: [8, 6, 0, 0],
       scales: { x: { range: () => [this.#shown.start, this.#shown.end] }, y: { range: (_, ...ends) => this.#range(...ends) } },
       axes: [
-        { ...axis, size: 22, space: 70, values: timeLabels },
+        { ...axis, size: 22, space: 70, values: timeText ? (_, times) => times.map(timeText) : timeLabels },
         { ...axis, size: isDegrees ? 34 : 46, space: 26, values: (_, values) => values.map((value) => `${value}`.replace("-", "−")) },
       ],
       series: [
-        { label: " ", value: (_, time) => (time == null ? "Latest" : formats.whole.format(time * 1000)) },
+        { label: " ", value: (_, time) => (time == null ? "Latest" : (timeText?.(time) ?? formats.whole.format(time * 1000))) },
         ...lines.map(({ label, colour }) => ({ label, stroke: colour, width: 1.25, value: reading, points: { show: false, filter: lonePoints, size: 4, fill: colour } })),
       ],
       bands: band ? [{ series: band.map((place) => place + 1), fill: "#6cb6ff1c" }] : [],

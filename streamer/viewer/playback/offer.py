@@ -1,0 +1,59 @@
+"""Which footage a command offers. Quick to import."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from streamer.errors import SourceError, UsageError
+from streamer.recording.names import stream_path, unstamped
+from streamer.viewer.playback.shelf import Shelf
+from streamer.wire.endpoints import endpoint_to_connect, parse_endpoint
+
+if TYPE_CHECKING:
+    from streamer.engine.settings import PlaySettings
+
+
+def endpoints_and_shelves(arguments: Sequence[str]) -> tuple[list[str], list[Shelf]]:
+    """Whatever reads as an endpoint is one, so a file named 5555 is `./5555`."""
+    endpoints, shelves = [], []
+    for text in arguments:
+        try:
+            parse_endpoint(text)
+        except UsageError as error:
+            if "://" in text or not text.strip():
+                raise
+            shelves.append(_shelf(text, error))
+        else:
+            endpoints.append(endpoint_to_connect(text))
+    return endpoints, list(dict.fromkeys(shelves))
+
+
+def shelves_of_run(streams: "Mapping[str, PlaySettings]") -> list[Shelf]:
+    """The files of `--record` and of the record button, and nothing else in their folders."""
+    outputs = []
+    for name, play in streams.items():
+        record = Path(play.record or "").expanduser()
+        if play.record:
+            outputs += [record, stream_path(record, name)]
+        folder = Path(play.record_folder or record.parent).expanduser()
+        outputs.append(stream_path(folder / "manual.mkv", name))
+    folders: dict[Path, set[str]] = {}
+    for path in outputs:
+        folders.setdefault(path.parent.resolve(), set()).add(unstamped(path).name)
+    return [Shelf(folder, frozenset(names)) for folder, names in folders.items()]
+
+
+def _shelf(text: str, not_an_endpoint: UsageError) -> Shelf:
+    from streamer.capture.files import expand
+
+    path = Path(text).expanduser()
+    if path.is_dir():  # its footage may be in subfolders, or yet to come
+        return Shelf(path.resolve())
+    try:
+        expand(text)
+    except SourceError as error:
+        hint = str(error).partition("; did you mean ")[2]
+        if path.exists() or hint:
+            raise UsageError(str(error)) from None
+        raise UsageError(f"{not_an_endpoint}, or give a file or a folder that exists") from None
+    return Shelf(path.absolute())
