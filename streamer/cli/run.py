@@ -37,7 +37,9 @@ _VIEWING = group(
     "Viewing",
     view=switch("--view/--no-view", "Serve the viewer's page."),
     http=flag(str, "HOST:PORT", "Where to serve it.  [default: 127.0.0.1:8080]"),
-    token=flag(str, "TEXT", "The page's password beyond this machine.  [default: a random one]"),
+    token=flag(
+        str, "TEXT", "The password of the page and RTSP.  [default: random, if not on loopback]"
+    ),
     allow_control=switch(
         "--allow-control/--no-allow-control", "Let remote viewers change settings, and record."
     ),
@@ -64,6 +66,12 @@ _WIRE = group(
     replay=flag(int, "MB", "Most memory a stream keeps for recorders that lag.  [default: 512]"),
     jpeg_quality=flag(int, "1-100", "For subscribers that ask for JPEG.  [default: 80]"),
     bitrate=flag(str, "RATE", "Bits a second of each stream's live H.264.  [default: 1M]"),
+    rtsp=flag(
+        str, "HOST:PORT", "Serve H.264 at rtsp://HOST:PORT/STREAM, with --palette and --overlay."
+    ),
+    restream=flag(
+        list[str], "URL", "Push that video to rtp://, udp:// (MPEG-TS), rtmp:// or rtsp://."
+    ),
     imagezmq=flag(str, "ENDPOINT", "Also publish in imagezmq's format."),
 )
 

@@ -64,7 +64,7 @@ class Engine:
             except StreamerError as error:
                 where = f"stream {name!r}: " if len(settings) > 1 else ""
                 raise type(error)(f"{where}{error}") from None
-            if given.play.record is None and given.recording != RecordOptions():
+            if given.play.record is None and given.recording != _without_record(shared, given):
                 log.warning("%s: the recording settings do nothing without --record", name)
         self._sinks = make_sinks(shared, settings)
         self.publishes = bool(self._sinks)
@@ -141,6 +141,13 @@ class Engine:
         self.stop.set()
         with contextlib.suppress(StreamerError):
             self._open_sinks.close()
+
+
+def _without_record(shared: SharedSettings, given: StreamSettings) -> RecordOptions:
+    """The recording settings that have a use all the same."""
+    if shared.rtsp or given.play.restream:
+        return RecordOptions(palette=given.recording.palette, overlay=given.recording.overlay)
+    return RecordOptions()
 
 
 def _check_alarm_can_come(stream: Stream, source: str, has_control: bool) -> None:

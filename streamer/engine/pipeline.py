@@ -30,7 +30,7 @@ from streamer.wire.messages import check_name
 
 _FOR_PUSHED_FRAMES = ("flip", "rotate", "scale", "offset", "emissivity", "distance", "reflected")
 _FOR_RUN_ALONE = {
-    *("source", "fps", "loop", "frames", "view", "http", "token"),
+    *("source", "fps", "loop", "frames", "view", "http"),
     *(key for key in SourceOptions.__struct_fields__ if key not in _FOR_PUSHED_FRAMES),
 }
 

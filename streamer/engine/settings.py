@@ -51,6 +51,7 @@ class PlaySettings(msgspec.Struct, frozen=True, kw_only=True):
     record: str | None = None
     record_folder: str | None = None  # for the record button
     metrics: str | None = None
+    restream: list[str] = []
     overwrite: bool = False
 
 
@@ -62,6 +63,7 @@ class SharedSettings(msgspec.Struct, frozen=True, kw_only=True):
     replay: Annotated[int, Meta(ge=1, le=2**20)] = 512  # megabytes a stream
     jpeg_quality: Annotated[int, Meta(ge=1, le=100)] = 80
     bitrate: str | int = "1M"  # of each stream's H.264
+    rtsp: str | None = None
     imagezmq: str | None = None
     key: str | None = None
     allow: list[str] = []
@@ -212,7 +214,8 @@ def _convert(key: str, value: Any, kind: Any, where: str) -> Any:
             return msgspec.convert(reading, kind, strict=False)
         except msgspec.ValidationError as error:
             complaints.append(str(error))
-    given = "" if key == "notify" else f", not {redact(repr(value))[:80]}"  # any part may be secret
+    is_secret = key in ("notify", "restream")  # any part of such a URL may be
+    given = "" if is_secret else f", not {redact(repr(value))[:80]}"
     raise UsageError(f"{where}{key} {_wanted(kind) or complaints[0]}{given}")
 
 

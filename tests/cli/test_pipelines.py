@@ -9,7 +9,7 @@ import pytest
 import streamer
 from tests.support import free_endpoint, free_port, need_program, run_streamer, wait_until
 
-NAMES = ["cameras", "drone", "monitor", "record"]
+NAMES = ["aircraft", "cameras", "drone", "ground", "monitor", "record"]
 
 
 def test_they_are_listed_and_never_copied_over_a_file(tmp_path):

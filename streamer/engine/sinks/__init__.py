@@ -10,6 +10,11 @@ from streamer.engine.sinks.sink import Sink
 SINKS: dict[str, tuple[str, Callable[[SharedSettings, StreamSettings], object]]] = {
     "zeromq": ("zeromq:ZeroMqSink", lambda shared, stream: shared.publish is not None),
     "imagezmq": ("imagezmq:ImageZmqSink", lambda shared, stream: shared.imagezmq),
+    "rtsp": ("video_out:RtspSink", lambda shared, stream: shared.rtsp),
+    "restream": (
+        "video_out:RestreamSink",
+        lambda shared, stream: "".join(stream.play.restream).strip(),
+    ),
     # These two close after the recorder, and so still hear of its last clip or failure.
     "notifier": ("watching:NotifierSink", lambda shared, stream: "".join(shared.notify).strip()),
     "history": ("watching:HistorySink", lambda shared, stream: shared.history),

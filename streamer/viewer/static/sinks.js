@@ -3,7 +3,7 @@
 import { $, element, setText, showEach } from "./dom.js";
 import { sentence, words } from "./format.js";
 
-const NAMES = new Map([["zeromq", "ZeroMQ"], ["imagezmq", "imagezmq"], ["on_frame", "Callback"], ["record_button", "Record button"]]);
+const NAMES = new Map([["zeromq", "ZeroMQ"], ["imagezmq", "imagezmq"], ["rtsp", "RTSP"], ["on_frame", "Callback"], ["record_button", "Record button"]]);
 
 const title = ({ name }) => NAMES.get(name) ?? words(name);
 const loss = ({ name, lost }) =>
