@@ -78,7 +78,7 @@ class Pusher:
 
     def _run(self) -> None:
         pause = _FIRST_RETRY_SECONDS
-        while problem := self._push():
+        while (problem := self._push()) and not self._is_closing:
             self._broadcast.leave(self._receive)  # so nothing is encoded for a server that is down
             if problem != self._problem:
                 log.warning("cannot restream to %s: %s; trying again", self._target, problem)

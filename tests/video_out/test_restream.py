@@ -96,6 +96,19 @@ def test_a_server_that_reads_too_slowly_loses_frames_and_is_named(camera, proces
     server.kill()
 
 
+def test_a_server_is_told_a_new_size_over_a_new_connection(camera, processes, tmp_path):
+    url = "rtmp://127.0.0.1:1935/live/key"
+    fed = camera(restream=url)
+    for name in ("before.flv", "after.flv"):
+        listen = "-listen", 1, "-probesize", 32, "-i", url, "-c", "copy", tmp_path / name
+        server = processes.start(need_program("ffmpeg"), *listen)
+        wait_until((tmp_path / name).exists)
+        if name == "before.flv":
+            fed.scene = lambda number: np.zeros((32, 48), np.uint8)
+            server.wait(30)
+    wait_until(lambda: "48x32" in server.log())
+
+
 def test_a_stream_key_goes_to_no_server_with_an_unknown_certificate(camera, tmp_path):
     pem = tmp_path / "server.pem"
     request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost"

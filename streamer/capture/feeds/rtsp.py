@@ -75,7 +75,8 @@ def skip_garbage(buffer: bytearray) -> bool:
 
 
 def digest_fields(header: str) -> dict[str, str]:
-    found = re.findall(r'(\w+)\s*=\s*(?:"([^"]*)"|([^\s,]*))', header)
+    # Without the word boundary, one long word takes time by its square.
+    found = re.findall(r'\b(\w+)\s*=\s*(?:"([^"]*)"|([^\s,]*))', header)
     return {name.lower(): quoted or bare for name, quoted, bare in found}
 
 
