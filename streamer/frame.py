@@ -36,6 +36,8 @@ class Frame:
     footage_time: float = field(default=0.0, repr=False)
     # Internal: the metrics and meta that footage was recorded with, until a stream has placed them.
     recorded: "Frame | None" = field(default=None, repr=False)
+    # Internal: the picture as it came over the wire, in Annex B form, for a recorder to store.
+    h264: bytes | None = field(default=None, repr=False)
 
     def celsius(self) -> NDArray[np.float32]:
         """The temperature of every pixel, from the raw counts."""

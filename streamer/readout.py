@@ -2,7 +2,7 @@
 
 import math
 from datetime import UTC, datetime, timedelta
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from streamer.regions import MAX_REGIONS as MAX_REGIONS
 from streamer.regions import STATISTICS as STATISTICS
 from streamer.regions import Limit, Region, regions_of, watched_metric
 from streamer.wire.messages import Event
+from streamer.wire.samples import Ends as Ends
+from streamer.wire.samples import line_places
 
 MAX_METRICS = 64
 MAX_PROFILE_VALUES = 1280
@@ -21,8 +23,6 @@ POSITION = ("latitude", "longitude", "altitude", "relative_altitude", "heading")
 
 _OF_REGIONS = tuple(f".{what}" for what in (*STATISTICS, "area", "rise", "difference"))
 _PLACES = ("hot_x", "hot_y", "cold_x", "cold_y", "measured_index")
-
-Ends: TypeAlias = tuple[tuple[int, int], tuple[int, int]]
 
 
 def number(value: Any) -> float | None:
@@ -56,8 +56,8 @@ def line_profile(frame: Frame, ends: Ends) -> dict[str, Any] | None:
     """The value of each pixel on a line. A long one gives the highest of each few."""
     if frame.raw is None or not all(reading(frame, *end) for end in ends):
         return None
-    length = int(np.abs(np.subtract(*ends)).max()) + 1
-    xs, ys = np.linspace(ends[0], ends[1], length).round().astype(int).T
+    ys, xs = line_places(ends)
+    length = len(xs)
     starts = range(0, length, math.ceil(length / MAX_PROFILE_VALUES))
     counts = np.maximum.reduceat(frame.raw[ys, xs], starts)
     found = {"ends": ends, "length": length, "unit": "counts", "values": counts.tolist()}

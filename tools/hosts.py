@@ -1,7 +1,10 @@
-"""Two hosts in network namespaces of their own, and a link between them to thin out or cut."""
+"""Two hosts in network namespaces of their own, and a link between them to thin, delay or cut."""
 
 import secrets
 import subprocess
+import tempfile
+import time
+from pathlib import Path
 from typing import Self
 
 
@@ -16,6 +19,8 @@ class TwoHosts:
         self._drone, self._ground, self._air = (f"{n}-{tag}" for n in ("drone", "ground", "air"))
         self.on_drone = ["ip", "netns", "exec", self._drone]
         self.on_ground = ["ip", "netns", "exec", self._ground]
+        self._helpers: list[subprocess.Popen[bytes]] = []
+        self._folder: tempfile.TemporaryDirectory[str] | None = None
 
     def __enter__(self) -> Self:
         try:
@@ -26,6 +31,11 @@ class TwoHosts:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        for helper in reversed(self._helpers):
+            helper.kill()
+            helper.communicate()
+        if self._folder:
+            self._folder.cleanup()
         for host in (self._drone, self._ground, self._air):
             subprocess.run(["ip", "netns", "delete", host], capture_output=True)
 
@@ -33,6 +43,31 @@ class TwoHosts:
         """Thin the way down, with a queue of 100 ms as a radio might have."""
         shape = f"root tbf rate {megabits}mbit burst 16kb latency 100ms"
         _run(f"tc -n {self._air} qdisc replace dev to-ground {shape}")
+
+    def delay(self, milliseconds: int) -> None:
+        """Each way, once. It needs vde-switch and vde-wirefilter, which do without netem."""
+        air = self._air
+        _run(f"ip -n {air} link add name bridge1 up type bridge")
+        _run(f"ip -n {air} link set to-drone master bridge1")
+        for tap, bridge in (("near", "bridge1"), ("far", "bridge0")):
+            _run(f"ip -n {air} tuntap add {tap} mode tap")
+            _run(f"ip -n {air} link set {tap} master {bridge} up")
+        self._folder = tempfile.TemporaryDirectory()
+        hub = Path(self._folder.name, "hub")
+        self._start(f"vde_switch --hub --tap near --sock {hub}")
+        while not (hub / "ctl").exists():
+            if self._helpers[-1].poll() is not None:
+                raise RuntimeError("vde_switch did not start; is it installed?")
+            time.sleep(0.01)
+        self._start(f"wirefilter -v {hub}:tap://far -d {milliseconds}")
+
+    def lose(self, percent: float) -> None:
+        """Drop this share of the packets each way, at random. It needs nftables."""
+        drop = f"iifname eth0 numgen random mod 10000 < {round(100 * percent)} drop;"
+        chain = f"chain in {{ type filter hook input priority 0; {drop if percent else ''} }}"
+        rules = f"flush ruleset\ntable ip loss {{ {chain}; }}\n"
+        for host in (self.on_drone, self.on_ground):
+            subprocess.run([*host, "nft", "-f", "-"], input=rules, text=True, check=True)
 
     def cut(self) -> None:
         """Packets vanish on the way; neither host sees its own interface go down."""
@@ -44,6 +79,12 @@ class TwoHosts:
     def bytes_sent_down(self) -> int:
         counter = "/sys/class/net/eth0/statistics/tx_bytes"
         return int(subprocess.check_output([*self.on_drone, "cat", counter]))
+
+    def _start(self, command: str) -> None:
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        in_air = ["ip", "netns", "exec", self._air, *command.split()]
+        # Both end when their input does.
+        self._helpers.append(subprocess.Popen(in_air, stdin=subprocess.PIPE, **quiet))
 
     def _build(self) -> None:
         air = self._air

@@ -8,11 +8,13 @@ from typing import Annotated, Any
 import typer
 
 from streamer.cli.flags import RECORDING
-from streamer.cli.support import Compress, Key, ServerKey, stop_on_signals, with_flags
+from streamer.cli.support import Compress, Key, ServerKey, Video, stop_on_signals, with_flags
+from streamer.errors import UsageError
 
 log = logging.getLogger(__name__)
 
 _CATCH_UP_SECONDS = 1.0
+_NEED_ENCODING = ("palette", "overlay", "tolerance", "raw_every", "compact")
 
 
 @with_flags(RECORDING)
@@ -36,6 +38,7 @@ def record(
         str | None, typer.Option(metavar="T", help="Stop after this long: 90s, 10m, 1h.")
     ] = None,
     compress: Compress = False,
+    video: Video = False,
     key: Key = None,
     server_key: ServerKey = None,
     **flags: Any,
@@ -50,9 +53,14 @@ def record(
     from streamer.wire.keys import ClientKeys
     from streamer.wire.subscriber import Subscriber
 
+    options = pick(RecordOptions, flags)
+    for name in _NEED_ENCODING if video else ():
+        if getattr(options, name) != getattr(RecordOptions(), name):
+            flag = "--" + name.replace("_", "-")
+            raise UsageError(f"--video stores the grey picture as it comes; leave out it or {flag}")
     files = StreamRecorders(
         output,
-        pick(RecordOptions, flags),
+        options,
         overwrite=flags.get("overwrite", False),
         frames=frames,
         seconds=None if duration is None else parse_duration(duration),
@@ -60,9 +68,10 @@ def record(
     subscriber = Subscriber(
         endpoint,
         mode="all",
-        raw=files.needs_counts,
+        raw=files.needs_counts and not video,
         timeout=POLL_SECONDS,
         stream=stream,
+        video=video,
         compress=compress,
         keys=ClientKeys.load(key, server_key),
     )

@@ -27,6 +27,9 @@ ServerKey = Annotated[Path | None, typer.Option(metavar="FILE", help="The publis
 Compress = Annotated[
     bool, typer.Option("--compress", help="Have pixels sent packed without loss, to under half.")
 ]
+Video = Annotated[
+    bool, typer.Option("--video", help="For a thin link: the picture as H.264, and no counts.")
+]
 ServerKeys = Annotated[
     list[Path] | None,
     typer.Option(metavar="FILE", help="The publishers' public key: one for all, or one each."),

@@ -3,11 +3,11 @@
 import contextlib
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streamer.cli.support import Compress, Key, ServerKeys, keys_for, stop_on_signals
+from streamer.cli.support import Compress, Key, ServerKeys, Video, keys_for, stop_on_signals
 from streamer.errors import UsageError
 
 if TYPE_CHECKING:
@@ -44,6 +44,7 @@ def view(
         typer.Option("--jpeg", help="For a thin link: JPEG and no counts, so no cursor reading."),
     ] = False,
     compress: Compress = False,
+    video: Video = False,
     allow_control: Annotated[
         bool,
         typer.Option(
@@ -72,6 +73,14 @@ def view(
     publishers, shelves = endpoints_and_shelves(endpoints or [_DEFAULT_ENDPOINT])
     if len(set(publishers)) < len(publishers):
         raise UsageError("an endpoint is given twice; keep one")
+    if video and (jpeg or compress):
+        raise UsageError("--video is the picture alone, as H.264; leave out --jpeg and --compress")
+    form: dict[str, Any] = {
+        "raw": not (jpeg or video),
+        "jpeg": jpeg,
+        "compress": compress,
+        "video": video,
+    }
     listeners = _listeners(notify or [], history, publishers)
     keyed = keys_for(publishers, key, server_key)
 
@@ -86,9 +95,7 @@ def view(
         subscriptions = []
         for endpoint, keys in keyed:
             subscribe = partial(Subscriber, endpoint, keys=keys)
-            pictures = partial(
-                subscribe, mode="latest", raw=not jpeg, jpeg=jpeg, compress=compress, timeout=None
-            )
+            pictures = partial(subscribe, mode="latest", timeout=None, **form)
             subscriptions.append(Subscription(endpoint, pictures, remote=True, sinks=own_sinks))
             if listeners:
                 label = endpoint if len(publishers) > 1 else ""

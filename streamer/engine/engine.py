@@ -127,6 +127,7 @@ class Engine:
             allow_control=shared.allow_control,
             replay_bytes=shared.replay * 2**20,
             jpeg_quality=shared.jpeg_quality,
+            bitrate=shared.bits_per_second,
             describe=lambda name: self.streams[name].describe(),
             change=lambda name, patch: self.streams[name].change(patch),
         )

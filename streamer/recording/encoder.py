@@ -11,7 +11,7 @@ from streamer.frame import Frame
 from streamer.overlay import Overlay
 from streamer.overlay.geometry import Geometry
 from streamer.plane_codec import PlaneCodec
-from streamer.recording import notes
+from streamer.recording import annex_b, notes
 from streamer.recording.codecs import open_counts_codec, open_picture_codec
 from streamer.recording.continuity import Place
 from streamer.recording.options import RecordOptions, Tolerance, parse_tolerance
@@ -78,6 +78,33 @@ class Sample:
     @property
     def size(self) -> int:
         return len(self.picture) + len(self.counts or b"")
+
+
+class Copier:
+    """What stands in for an `Encoder` when frames come as H.264, beginning with a key frame."""
+
+    def __init__(self, layout: Layout, first: Frame, options: RecordOptions, noted: bool) -> None:
+        self._noted = noted
+        setup = annex_b.setup_of(first.h264 or b"")
+        self.tracks = Tracks(layout, setup, None, _tags(layout, first.stream, options, None))
+
+    def encode(self, frame: Frame, place: Place, key: bool = False) -> Sample:
+        """It cannot make a key frame, so ask for one only where `can_begin`."""
+        picture = annex_b.with_lengths(frame.h264 or b"")
+        if self._noted:
+            picture = notes.attach(notes.note_of(frame, place, None), picture, None)
+        alarm = bool(meta.ALARMS.get(frame))
+        return Sample(
+            self.tracks, place.seconds, frame.time_ns, can_begin(frame), picture, None, alarm
+        )
+
+    def close(self) -> None:
+        pass
+
+
+def can_begin(frame: Frame) -> bool:
+    """Whether a file can begin with this frame."""
+    return frame.h264 is None or notes.is_key_frame(annex_b.with_lengths(frame.h264))
 
 
 class Encoder:

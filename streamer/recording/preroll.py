@@ -26,6 +26,10 @@ class Preroll:
         self._warned = False
 
     @property
+    def is_empty(self) -> bool:
+        return not self._groups
+
+    @property
     def wants_key(self) -> bool:
         return not self._groups or _bytes(self._groups[-1]) > self._max_bytes / 4
 

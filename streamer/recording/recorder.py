@@ -18,7 +18,7 @@ from streamer.frame import Frame
 from streamer.palettes import palette
 from streamer.recording.budget import Budget
 from streamer.recording.continuity import EARLY, Continuity, Place
-from streamer.recording.encoder import Encoder, layout_of
+from streamer.recording.encoder import Copier, Encoder, can_begin, layout_of
 from streamer.recording.options import RecordOptions, parse_duration, parse_margin, parse_size
 from streamer.recording.output import container_for
 from streamer.recording.preroll import Preroll
@@ -98,7 +98,7 @@ class Recorder:
         self._after = parse_margin(options.after)
         self._alarm_at = -math.inf
         self._is_wanted = False
-        self._encoder: Encoder | None = None
+        self._encoder: Encoder | Copier | None = None
         self._busy_since = self._syncing_since = math.inf
         self._lock = threading.Lock()
         self._closed = threading.Event()
@@ -124,8 +124,12 @@ class Recorder:
             if meta.ALARMS.get(frame) or not self._options.on_alarm:
                 self._alarm_at = place.seconds
             self._is_wanted = place.seconds - self._alarm_at <= self._after + EARLY
+            is_bound = not can_begin(frame)  # to the frames before it, and so to their file
+            self._is_wanted |= is_bound and self._segments.file is not None
             self.frames += self._is_wanted
-            if self._is_wanted and self._trouble.is_pausing:
+            if is_bound and not self._segments.file and self._preroll.is_empty:
+                self.summary.unwritten = self.frames - self.summary.frames
+            elif self._is_wanted and self._trouble.is_pausing:
                 self.frames += len(self._preroll.take())  # later frames would build on this one
                 self.summary.unwritten = self.frames - self.summary.frames
             else:
@@ -180,7 +184,7 @@ class Recorder:
 
     def _write(self, frame: Frame, place: Place) -> None:
         encoder, segments = self._encoder_for(frame), self._segments
-        if not self._is_wanted or segments.is_full(place.seconds):
+        if not self._is_wanted or (segments.is_full(place.seconds) and can_begin(frame)):
             segments.end()
         if earlier := segments.file:
             samples = [encoder.encode(frame, place)]
@@ -198,12 +202,13 @@ class Recorder:
         elif file and file is not earlier:
             log.info("recording to %s", file.path)
 
-    def _encoder_for(self, frame: Frame) -> Encoder:
+    def _encoder_for(self, frame: Frame) -> Encoder | Copier:
         layout = layout_of(frame, self._options.raw and self._noted, self._options)
         if self._encoder and self._encoder.tracks.layout != layout:
             log.info("%s: the frames are now %s", self.path.name, layout)
             self._drop_encoder()
-        self._encoder = self._encoder or Encoder(layout, frame, self._options, self._noted)
+        kind = Encoder if frame.h264 is None else Copier
+        self._encoder = self._encoder or kind(layout, frame, self._options, self._noted)
         return self._encoder
 
     def _drop_encoder(self) -> None:

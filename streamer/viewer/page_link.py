@@ -8,6 +8,7 @@ until it does, so nothing queues for a slow one.
 import asyncio
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Annotated, Any
 
 import msgspec
@@ -15,12 +16,14 @@ from aiohttp import WSCloseCode, WSMsgType, web
 from msgspec import Meta
 
 from streamer import readout
+from streamer.colour_scale import measured_scale
 from streamer.errors import StreamerError
 from streamer.redaction import redact
 from streamer.viewer import pictures, reports
 from streamer.viewer.channel import CachedFrame, Channel
 from streamer.viewer.credit import Credit
 from streamer.viewer.hub import Hub
+from streamer.viewer.peeks import Peeks
 from streamer.viewer.subscription import MAX_STREAMS
 from streamer.wire.requests import CHANGEABLE
 
@@ -92,6 +95,7 @@ class PageLink:
         self._shown: dict[int, CachedFrame] = {}  # the stream served longest ago comes first
         self._probes: dict[int, tuple[int, int]] = {}
         self._lines: dict[int, readout.Ends] = {}
+        self._peeks = Peeks(self._tell_peeked)
         self._answers: dict[tuple[str, int], dict[str, Any]] = {}
         self._changing: asyncio.Task[None] | None = None
         self._report_heard = True
@@ -138,20 +142,35 @@ class PageLink:
             self._probes.pop(ask.stream, None)
             if ask.at and ask.stream in self._channels():
                 self._probes[ask.stream] = ask.at
-                if cached := self._shown.get(ask.stream):
-                    self._answer(
-                        "reading", ask.stream, reading=readout.reading(cached.frame, *ask.at)
-                    )
+                self._answer_from_shown("reading", ask.stream)
         elif isinstance(ask, Line):
             self._lines.pop(ask.stream, None)
             if ask.ends and ask.stream in self._channels():
                 self._lines[ask.stream] = ask.ends
-                if cached := self._shown.get(ask.stream):
-                    profile = readout.line_profile(cached.frame, ask.ends)
-                    self._answer("profile", ask.stream, profile=profile)
+                self._answer_from_shown("profile", ask.stream)
         elif isinstance(ask, Change):
             fields = msgspec.json.decode(message)
             self._begin_change(ask, {key: fields[key] for key in CHANGEABLE if key in fields})
+
+    def _answer_from_shown(self, kind: str, id: int) -> None:
+        if cached := self._shown.get(id):
+            self._answer(kind, id, **{kind: self._read(kind, self._channels()[id], cached)})
+
+    def _read(self, kind: str, channel: Channel, cached: CachedFrame) -> Any:
+        """The "reading" or the "profile" that the page has asked for."""
+        if kind == "reading":
+            x, y = at = self._probes[channel.id]
+            line, read = (at, at), partial(readout.reading, x=x, y=y)
+        else:
+            line = self._lines[channel.id]
+            read = partial(readout.line_profile, ends=line)
+        if cached.frame.h264 is None:
+            return read(cached.frame)
+        return self._peeks.latest(kind, channel, cached.frame, line, read)
+
+    def _tell_peeked(self, kind: str, id: int, result: Any) -> None:
+        if kind != "scale":  # which goes with the next frame
+            self._answer(kind, id, **{kind: result})
 
     def _begin_change(self, ask: Change, patch: dict[str, Any]) -> None:
         if (channel := self._channels().get(ask.stream)) is None:
@@ -214,10 +233,14 @@ class PageLink:
         if channel.id in self._watch.before:
             images.append(await cached.make(pictures.for_page, True))
         header = await reports.describe_frame(channel, cached)
-        if at := self._probes.get(channel.id):
-            header["reading"] = readout.reading(cached.frame, *at)
-        if ends := self._lines.get(channel.id):
-            header["profile"] = readout.line_profile(cached.frame, ends)
+        for kind, asked in (("reading", self._probes), ("profile", self._lines)):
+            if channel.id in asked:
+                header[kind] = self._read(kind, channel, cached)
+        if cached.frame.h264 is not None:
+            header["can_peek"] = True
+            if header["calibrated"] and not header["plain"]:
+                scale = self._peeks.latest("scale", channel, cached.frame, None, measured_scale)
+                header["measured_scale"] = scale
         header |= {"serial": self._credit.spend(time.monotonic()), "picture_bytes": len(images[0])}
         text = msgspec.json.encode(header)
         await self._socket.send_bytes(b"".join((len(text).to_bytes(4), text, *images)))

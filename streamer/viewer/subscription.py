@@ -6,12 +6,13 @@ from collections.abc import Callable
 from typing import Any
 
 from streamer.errors import StreamerError
-from streamer.frame import Frame
+from streamer.frame import Frame, Image
 from streamer.monitor.notice import BAD_NEWS
 from streamer.monitor.presence import Presence
 from streamer.status import SinkHealth
 from streamer.threads import start_thread
 from streamer.wire.messages import Event, Status
+from streamer.wire.samples import Ends
 from streamer.wire.subscriber import Subscriber
 
 log = logging.getLogger(__name__)
@@ -93,6 +94,10 @@ class Subscription:
         if (subscriber := self._subscriber) is None:
             raise StreamerError("the viewer is not connected to the publisher")
         subscriber.change(stream, **patch)
+
+    def peek(self, frame: Frame, line: Ends | None) -> Image | None:
+        subscriber = self._subscriber
+        return subscriber.peek(frame, line) if subscriber else None
 
     def _watch_presence(self, subscriber: Subscriber) -> None:
         presence = Presence(self.endpoint, time.monotonic())

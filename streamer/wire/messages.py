@@ -24,7 +24,9 @@ _ALIGNMENT = 16  # of the pixels within the message, so that they can be used wh
 Whole: TypeAlias = Annotated[int, Meta(ge=-(2**63), le=2**63 - 1)]
 Count: TypeAlias = Annotated[int, Meta(ge=0, le=2**62)]
 Name: TypeAlias = Annotated[str, Meta(min_length=1, max_length=MAX_NAME_LENGTH)]
-Part: TypeAlias = Literal["picture", "jpeg", "raw", "metrics", "packed-picture", "packed-raw"]
+Part: TypeAlias = Literal[
+    "picture", "jpeg", "raw", "metrics", "packed-picture", "packed-raw", "video"
+]
 
 PLAIN_PARTS = ("picture", "jpeg", "raw", "metrics")  # which every release has
 PACKED_PARTS = ("packed-picture", "packed-raw")
@@ -78,6 +80,13 @@ class PackedRaw(FrameHeader, tag="packed-raw"):
     """The header of the source's own pixels, packed without loss."""
 
 
+class Video(FrameHeader, kw_only=True, tag="video"):
+    """The header of the enhanced picture as H.264."""
+
+    key: bool  # it builds on no other frame
+    previous: Whole  # the seq of the frame that was encoded before it, or -1
+
+
 class Metrics(FrameHeader, tag="metrics"):
     """A frame's header, with no pixels."""
 
@@ -112,6 +121,12 @@ class Status(Header, kw_only=True, tag="status"):
     error: str | None = None  # why that request failed
 
 
+class Counts(Header, kw_only=True, tag="counts"):
+    """The header of the few counts that a request asked for."""
+
+    answers: int
+
+
 class Event(Header, kw_only=True, tag="event"):
     """Something that happened at one frame, such as an alarm."""
 
@@ -128,6 +143,7 @@ _PARTS: dict[str, type[FrameHeader]] = {
     "metrics": Metrics,
     "packed-picture": PackedPicture,
     "packed-raw": PackedRaw,
+    "video": Video,
 }
 _PART_NAMES = {header: name for name, header in _PARTS.items()}
 
@@ -136,9 +152,11 @@ _PART_NAMES = {header: name for name, header in _PARTS.items()}
 class Message:
     """A checked message: its header and its payload."""
 
-    header: FrameHeader | Status | Event
+    header: FrameHeader | Status | Event | Counts
     payload: memoryview
     is_reply: bool
+    size: int = 0  # in bytes, with the header
+    pixels: Image | None = None  # of video, once it is decoded
 
     @property
     def part(self) -> str:
@@ -166,7 +184,7 @@ def _plain(value: Any) -> Any:
 
 _encoder = msgspec.json.Encoder(enc_hook=_plain)
 _decoder = msgspec.json.Decoder(
-    Picture | Jpeg | Raw | Metrics | PackedPicture | PackedRaw | Status | Event
+    Picture | Jpeg | Raw | Metrics | PackedPicture | PackedRaw | Video | Status | Event | Counts
 )
 
 
@@ -187,7 +205,15 @@ def encode(to: bytes, header: Header, payload: Any = b"") -> bytes:
 
 
 def encode_part(
-    to: bytes, part: str, frame: Frame, payload: Any, *, run: str, seq: int, uptime: float
+    to: bytes,
+    part: str,
+    frame: Frame,
+    payload: Any,
+    *,
+    run: str,
+    seq: int,
+    uptime: float,
+    **fields: Any,
 ) -> bytes:
     pixels = frame.raw if part in _RAW_PARTS else frame.image
     assert pixels is not None
@@ -204,6 +230,7 @@ def encode_part(
         metrics=frame.metrics,  # type: ignore[arg-type]
         meta=frame.meta,
         calibration=frame.calibration,
+        **fields,
     )
     return encode(to, header, payload)
 
@@ -241,13 +268,13 @@ def decode(data: bytes | memoryview) -> Message:
     payload = view[len(lines[0]) + len(lines[1]) + 2 :]
     if isinstance(header, FrameHeader):
         _check_payload(header, payload)
-    return Message(header, payload, is_reply=lines[0].startswith(b"reply/"))
+    return Message(header, payload, is_reply=lines[0].startswith(b"reply/"), size=len(view))
 
 
 def _check_payload(header: FrameHeader, payload: memoryview) -> None:
     if problem := size_problem(header.width, header.height):
         raise MalformedMessage(problem)
-    if isinstance(header, Picture | Jpeg | PackedPicture) and header.dtype != "uint8":
+    if isinstance(header, Picture | Jpeg | PackedPicture | Video) and header.dtype != "uint8":
         raise MalformedMessage("a picture must be uint8")
     if isinstance(header, Jpeg):
         if _jpeg_size(payload) != (header.width, header.height):
@@ -290,6 +317,8 @@ def frame_from(parts: dict[str, Message]) -> Frame:
     for part, message in parts.items():
         if part in _RAW_PARTS:
             frame.raw = _pixels(message)
+        elif part == "video":
+            frame.image, frame.h264 = message.pixels, bytes(message.payload)
         elif part != "metrics":
             frame.image = _pixels(message)
     return frame

@@ -50,6 +50,7 @@ class Publisher:
         allow_control: bool = False,
         replay_bytes: int = 512 * 2**20,
         jpeg_quality: int = 80,
+        bitrate: int = 1_000_000,
         describe: Callable[[str], dict[str, Any]] = lambda stream: {},
         change: Callable[[str, dict[str, Any]], None] | None = None,
     ) -> None:
@@ -68,6 +69,7 @@ class Publisher:
                 started=self._started,
                 replay_bytes=replay_bytes,
                 jpeg_quality=jpeg_quality,
+                bitrate=bitrate,
                 lock=self._lock,
                 send=self._send,
                 describe=self._describe,

@@ -1,5 +1,6 @@
 """The half of a subscriber that talks to the publisher, whether or not anybody is iterating."""
 
+import importlib
 import logging
 import secrets
 import threading
@@ -13,7 +14,7 @@ from streamer.threads import death_of, start_thread
 from streamer.wire import messages
 from streamer.wire.keys import ClientKeys
 from streamer.wire.link import Link
-from streamer.wire.messages import Event, MalformedMessage, Part, Status, topic
+from streamer.wire.messages import Counts, Event, MalformedMessage, Message, Part, Status, topic
 from streamer.wire.reception import STALE_SECONDS, Reception
 from streamer.wire.requests import Leave, Request, encode_request
 
@@ -42,12 +43,14 @@ class Receiver:
         keys: ClientKeys | None,
         context: zmq.Context | None,
     ) -> None:
+        if "video" in parts:  # loading the decoder must not be taken for a delay on the link
+            importlib.import_module("streamer.wire.video_tracks")
         self.lock = threading.Lock()
         self.closed = threading.Event()
-        self.reception = Reception(parts, ordered, time.monotonic())
+        self.reception = Reception(parts, ordered, time.monotonic(), self.count_malformed)
         self.events: deque[Event] = deque(maxlen=1000)
         self.outbox: list[Request] = []
-        self.answers: dict[int, Status | None] = {}  # by the ids of the requests that want one
+        self.answers: dict[int, Message | None] = {}  # by the ids of the requests that want one
         self.other_streams: set[str] = set()
         self.malformed = 0
         self.death: StreamerError | None = None
@@ -134,11 +137,14 @@ class Receiver:
                     self.other_streams.add(header.stream)
             elif isinstance(header, Event):
                 self.events.append(header)
+            elif isinstance(header, Counts):
+                if header.answers in self.answers:
+                    self.answers[header.answers] = message
             else:
                 self.tick()
                 self.reception.hear(message, self._ticked)
                 if isinstance(header, Status) and header.answers in self.answers:
-                    self.answers[header.answers] = header
+                    self.answers[header.answers] = message
         except MalformedMessage as error:
             self.count_malformed(error)
 

@@ -7,6 +7,7 @@ for them they queue and grow old, so then the subscriber asks for one frame at a
 import logging
 import math
 from collections import deque
+from collections.abc import Callable
 
 from streamer.wire.messages import FrameHeader, Header, MalformedMessage, Message, Part, Status
 from streamer.wire.requests import Request
@@ -17,6 +18,7 @@ log = logging.getLogger(__name__)
 MAX_STREAMS = 2000
 STALE_SECONDS = 0.25
 GONE_SECONDS = 2.0  # eight statuses have not come
+_HOPELESS_SECONDS = 1.0  # of queued video, which is then quicker thrown away than waited for
 _MAX_TRIAL_FRAMES = 2000
 _MAX_LEFT_OVER_BYTES = 256 * 2**20
 
@@ -24,12 +26,20 @@ _MAX_LEFT_OVER_BYTES = 256 * 2**20
 class Reception:
     """All that one subscriber has heard, as a track for each stream."""
 
-    def __init__(self, parts: list[Part], ordered: bool, now: float) -> None:
+    def __init__(
+        self,
+        parts: list[Part],
+        ordered: bool,
+        now: float,
+        on_malformed: Callable[[MalformedMessage], None] = lambda error: None,
+    ) -> None:
         self.tracks: dict[str, Track] = {}
         self.pushed = ordered or "jpeg" not in parts  # who asks for JPEG expects a thin link
         self.congested = False  # old frames are queued on the way; reset once they are discarded
         self._parts = parts
         self._ordered = ordered
+        self._on_malformed = on_malformed
+        self._flushed = -math.inf
         self._started = now
         self._resumed = -math.inf
         self._replaced: deque[tuple[str, str]] = deque(maxlen=MAX_STREAMS)
@@ -47,8 +57,13 @@ class Reception:
         track.hear(message, now)
         if track.lacking and not was_lacking:
             log.warning("%s", _too_old(track))
+        if now - track.lag > self._resumed:
+            track.note_arrival(message, now)
         if isinstance(track, LatestTrack) and isinstance(message.header, FrameHeader):
-            self._judge_link(track, message)
+            if "video" in self._parts:
+                self._judge_video(track, now)
+            else:
+                self._judge_link(track, message)
             if now - track.lag < self._resumed - STALE_SECONDS:
                 track.discard()
 
@@ -139,14 +154,27 @@ class Reception:
         self._left_over.append(Gap(track.stream, gaps[0].first, gaps[-1].last, count))
 
     def _new_track(self, header: Header, now: float, seen_before: bool) -> Track:
-        if not self._ordered:
-            return LatestTrack(header, self._parts)
         start = 0
         if seen_before or header.uptime > now - self._started:
             # The publisher is older than we are, so its earlier frames are not owed to us.
             assert isinstance(header, Status | FrameHeader)
             start = header.published if isinstance(header, Status) else header.seq
-        return OrderedTrack(header, self._parts, start)
+        if "video" in self._parts:
+            from streamer.wire.video_tracks import LatestVideoTrack, OrderedVideoTrack
+
+            if self._ordered:
+                return OrderedVideoTrack(header, start, self._on_malformed)
+            return LatestVideoTrack(header, self._on_malformed)
+        if self._ordered:
+            return OrderedTrack(header, self._parts, start)
+        return LatestTrack(header, self._parts)
+
+    def _judge_video(self, track: LatestTrack, now: float) -> None:
+        if track.lag > STALE_SECONDS:
+            track.discard()
+        # Not at once again: the queue may be beyond a relay, where reconnecting does not reach.
+        if track.lag > _HOPELESS_SECONDS and now - self._flushed > 3 * _HOPELESS_SECONDS:
+            self.congested, self._flushed = True, now
 
     def _judge_link(self, track: LatestTrack, message: Message) -> None:
         if not message.is_reply:
@@ -163,9 +191,10 @@ class Reception:
 
 
 def _too_old(track: Track) -> str:
+    form, option = ("H.264", "video") if "video" in track.lacking else ("packed frames", "compress")
     return (
-        f"the publisher of '{track.stream}' is an older release, which cannot send packed frames; "
-        "upgrade it, or leave out --compress (compress=True)"
+        f"the publisher of '{track.stream}' is an older release, which cannot send {form}; "
+        f"upgrade it, or leave out --{option} ({option}=True)"
     )
 
 

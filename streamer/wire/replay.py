@@ -1,5 +1,6 @@
 """One stream's recent frames, kept for subscribers that must not miss any. No I/O here."""
 
+import bisect
 from collections import deque
 from typing import NamedTuple
 
@@ -44,6 +45,14 @@ class ReplayBuffer:
 
     def get(self, seq: int) -> Frame | None:
         return self._kept[seq - self.oldest].frame if self.oldest <= seq < self.published else None
+
+    def find(self, index: int) -> Frame | None:
+        place = bisect.bisect_left(self._kept, index, key=lambda kept: kept.frame.index)
+        frame = self.get(self.oldest + place)
+        return frame if frame and frame.index == index else None
+
+    def is_following(self, client: str) -> bool:
+        return client in self._followers
 
     def follow(self, client: str, next_seq: int, now: float) -> None:
         if client in self._followers or len(self._followers) < MAX_FOLLOWERS:

@@ -50,6 +50,20 @@ class Newest(Request, kw_only=True, tag="newest"):
     next: Count
 
 
+class Tune(Request, kw_only=True, tag="tune"):
+    """A video subscriber's word on its link, which it repeats every second."""
+
+    bitrate: Count | None = None  # the most that the link carries, with headers
+    key_from: Count | None = None  # it needs a key frame with at least this seq
+
+
+class Peek(Request, kw_only=True, tag="peek"):
+    """A request for a few of a recent frame's counts: on a line, or else on a coarse grid."""
+
+    index: Count
+    line: tuple[tuple[Count, Count], tuple[Count, Count]] | None = None
+
+
 class Change(Request, kw_only=True, tag="change"):
     """A request for other settings, and then a status."""
 
@@ -71,7 +85,7 @@ class Change(Request, kw_only=True, tag="change"):
 CHANGEABLE = [f for f in Change.__struct_fields__ if f not in (*Request.__struct_fields__, "token")]
 
 
-_decoder = msgspec.json.Decoder(Follow | Leave | Replay | Newest | Change)
+_decoder = msgspec.json.Decoder(Follow | Leave | Replay | Newest | Tune | Peek | Change)
 
 
 def check_change(request: Change, status: Status | None) -> None:

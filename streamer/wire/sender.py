@@ -8,10 +8,11 @@ from typing import Any, get_args
 
 from streamer.frame import Frame
 from streamer.status import EventKind, StreamState
-from streamer.wire import messages, requests
-from streamer.wire.messages import PACKED_PARTS, PLAIN_PARTS, Event, Part, Status, topic
+from streamer.wire import messages, requests, samples
+from streamer.wire.messages import PACKED_PARTS, PLAIN_PARTS, Counts, Event, Part, Status, topic
 from streamer.wire.replay import MAX_FOLLOWERS, ReplayBuffer
 from streamer.wire.side_thread import SideThread
+from streamer.wire.video_sender import VideoSender
 
 _PARTS = get_args(Part)
 _MAX_FRAMES_BEHIND = 3
@@ -32,6 +33,7 @@ class Sender:
         started: float,
         replay_bytes: int,
         jpeg_quality: int,
+        bitrate: int,
         lock: threading.Condition,
         send: Callable[[bytes], None],
         describe: Callable[[str], dict[str, Any]],
@@ -49,6 +51,7 @@ class Sender:
         self._subscriptions: set[bytes] = set()
         self._wanted: tuple[str, ...] = ()
         self._waiting: dict[str, requests.Newest] = {}
+        self._video = VideoSender(name, bitrate, self.replay, lock, self._send_part)
         self._packer = SideThread("packer")
         self._packed: tuple[int, dict[str, Any]] = (-1, {})  # the last seq, and its payloads
 
@@ -60,11 +63,13 @@ class Sender:
     def finish_encoding(self) -> None:
         """Without the lock: let the last frames go out ahead of the status that ends them."""
         self._packer.wait_until_idle(_FINISHING_SECONDS)
+        self._video.thread.wait_until_idle(_FINISHING_SECONDS)
 
     def publish(self, frame: Frame, payloads: dict[str, Any]) -> None:
         seq = self.replay.add(frame, time.monotonic())
         for part, payload in payloads.items():
             self._send_part(self._topics[part], part, frame, seq, payload)
+        self._video.offer(seq)
         if packed := [part for part in self._wanted if part in PACKED_PARTS]:
             self._packer.submit(partial(self._push_packed, packed, frame, seq))
         for request in list(self._waiting.values()):
@@ -108,12 +113,21 @@ class Sender:
         if any(name.startswith(prefix) for name in self._topics.values()):
             (self._subscriptions.add if joined else self._subscriptions.discard)(prefix)
             self._wanted = tuple(filter(self._is_wanted, _PARTS))
+            self._video.note_subscription("video" in self._wanted, self._state[0] == "live")
 
     def answer(self, request: requests.Request) -> None:
         if isinstance(request, requests.Follow):
             self.replay.follow(request.client, request.next, time.monotonic())
         elif isinstance(request, requests.Leave):
             self.replay.leave(request.client)
+        elif isinstance(request, requests.Tune):
+            self._video.tune(request)
+        elif isinstance(request, requests.Peek):
+            self._send_counts(request)
+        elif isinstance(request, requests.Replay) and request.parts == ["video"]:
+            self._video.replay(request, partial(self.send_status, request))
+        elif isinstance(request, requests.Replay | requests.Newest) and "video" in request.parts:
+            self.send_status(request, "video can only be replayed, and with no other part")
         elif isinstance(request, requests.Replay) and _needs_packing(request):
             self._reply_packed(request, request.seqs)
         elif isinstance(request, requests.Replay):
@@ -132,6 +146,15 @@ class Sender:
 
     def _identity(self) -> dict[str, Any]:
         return {"stream": self.name, "run": self._run, "uptime": time.monotonic() - self._started}
+
+    def _send_counts(self, request: requests.Peek) -> None:
+        frame, payload = self.replay.find(request.index), b""
+        if frame and frame.raw is not None:
+            payload = (
+                frame.raw[samples.places(frame.raw.shape, request.line)].astype("<u2").tobytes()
+            )
+        header = Counts(**self._identity(), answers=request.id)
+        self._send(messages.encode(topic("reply", request.client), header, payload))
 
     def _send_newest(self, request: requests.Newest, payloads: dict[str, Any]) -> None:
         if request.next < self.replay.published:
@@ -184,11 +207,15 @@ class Sender:
         with self._lock:
             self._send_part(to, part, frame, seq, payloads[part])
 
-    def _send_part(self, to: bytes, part: str, frame: Frame, seq: int, payload: Any) -> None:
+    def _send_part(
+        self, to: bytes, part: str, frame: Frame, seq: int, payload: Any, **fields: Any
+    ) -> int:
         uptime = time.monotonic() - self._started
-        self._send(
-            messages.encode_part(to, part, frame, payload, run=self._run, seq=seq, uptime=uptime)
+        data = messages.encode_part(
+            to, part, frame, payload, run=self._run, seq=seq, uptime=uptime, **fields
         )
+        self._send(data)
+        return len(data)
 
 
 def _needs_packing(request: requests.Replay | requests.Newest) -> bool:

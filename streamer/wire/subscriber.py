@@ -12,27 +12,28 @@ from collections import deque
 from typing import Any, Self
 
 import msgspec
+import numpy as np
 import zmq
 
 from streamer import meta
 from streamer.errors import StreamerError, UsageError, suggest
-from streamer.frame import Frame
+from streamer.frame import Frame, Image
 from streamer.interrupts import interrupt_deferred
 from streamer.status import FINAL, LOST, OVER
-from streamer.wire import messages
+from streamer.wire import messages, samples
 from streamer.wire.endpoints import endpoint_to_connect
 from streamer.wire.keys import ClientKeys
-from streamer.wire.messages import MalformedMessage, Part, Status
+from streamer.wire.messages import MalformedMessage, Message, Part, Status
 from streamer.wire.receiver import WAIT_MS, Receiver
 from streamer.wire.reception import GONE_SECONDS
-from streamer.wire.requests import CHANGEABLE, MAX_TEXT_LENGTH, Change, check_change
-from streamer.wire.tracks import Gap, OrderedTrack, Parts
+from streamer.wire.requests import CHANGEABLE, MAX_TEXT_LENGTH, Change, Peek, Request, check_change
+from streamer.wire.tracks import Gap, OrderedTrack, Parts, Track
 
 log = logging.getLogger(__name__)
 
 _MODES = ("latest", "all")
 _ROLL_CALL_SECONDS = 0.5
-_CHANGE_IDS = 2**32  # above those of replays
+_ANSWER_IDS = 2**32  # above those of replays
 
 
 class Subscriber:
@@ -48,6 +49,7 @@ class Subscriber:
         stream: str | None = None,
         jpeg: bool = False,
         compress: bool = False,
+        video: bool = False,
         pixels: bool = True,
         keys: ClientKeys | None = None,
         context: zmq.Context | None = None,
@@ -56,6 +58,9 @@ class Subscriber:
     ) -> None:
         if mode not in _MODES:
             raise UsageError(f"unknown mode '{mode}'; {suggest(str(mode), _MODES)}")
+        if video and (raw or jpeg or compress):
+            other = "raw" if raw else "jpeg" if jpeg else "compress"
+            raise UsageError(f"video is the picture alone, as H.264; leave out video or {other}")
         self.endpoint = endpoint_to_connect(endpoint)
         self._started = time.monotonic()
         self.missed = 0
@@ -65,6 +70,8 @@ class Subscriber:
         self._control_token = control_token
         # A publisher that was stopped before its end may be restarting, unless it is our own.
         self.stop_is_end = stop_is_end
+        # On a thin link, video may leave out every other frame.
+        self._gap_log_seconds, self._gap_logged_at = (5.0 if video else 0.0), -math.inf
         self._open_gaps: dict[str, Gap] = {}
         self._taken: Parts | Gap | None = None
         self._unpacked: Frame | None = None
@@ -72,6 +79,8 @@ class Subscriber:
         parts: list[Part] = ["jpeg" if jpeg else "packed-picture" if compress else "picture"]
         if raw:
             parts.append("packed-raw" if compress else "raw")
+        if video:
+            parts = ["video"]
         if not pixels:
             parts = ["metrics"]
         self._receiver = Receiver(
@@ -133,21 +142,40 @@ class Subscriber:
             except msgspec.ValidationError as error:
                 limit = f"a setting has another type, or text past the limit of {MAX_TEXT_LENGTH}"
                 raise UsageError(f"{limit} characters: {error}") from None
-            request.id = _CHANGE_IDS + secrets.randbits(32)
+            request.id = _ANSWER_IDS + secrets.randbits(32)
             check_change(request, track.status)
+        answer = self._ask(request, track, 90)  # a method's first use compiles it
+        if answer is None:
+            raise StreamerError("the publisher did not answer")
+        if isinstance(answer.header, Status) and answer.header.error:
+            raise UsageError(answer.header.error)
+
+    def peek(self, frame: Frame, line: samples.Ends | None) -> Image | None:
+        """For the viewer: a recent frame's counts at `samples.places`, if they can still be had."""
+        assert frame.image is not None
+        with self._receiver.lock:
+            track = self._reception.tracks.get(frame.stream)
+        if track is None or track.run != meta.RUN.get(frame):
+            return None
+        request = Peek(stream=track.stream, run=track.run, index=frame.index, line=line)
+        request.id = _ANSWER_IDS + secrets.randbits(32)
+        answer = self._ask(request, track, GONE_SECONDS)
+        wanted = frame.image[samples.places(frame.image.shape, line)]
+        if answer is None or not wanted.size or len(answer.payload) != 2 * wanted.size:
+            return None
+        return np.frombuffer(answer.payload, "<u2").reshape(wanted.shape)
+
+    def _ask(self, request: Request, track: Track, seconds: float) -> Message | None:
+        with self._receiver.lock:
             self._receiver.outbox.append(request)
             self._receiver.answers[request.id] = None
-        deadline = time.monotonic() + 90  # a method's first use compiles it
+        deadline = time.monotonic() + seconds
         while not self._receiver.answers[request.id] and not self._receiver.closed.wait(0.01):
             now = time.monotonic()
             if now > deadline or now - track.heard > 2 * GONE_SECONDS:
                 break
         with self._receiver.lock:
-            answer = self._receiver.answers.pop(request.id)
-        if answer is None:
-            raise StreamerError("the publisher did not answer")
-        if answer.error:
-            raise UsageError(answer.error)
+            return self._receiver.answers.pop(request.id)
 
     def __iter__(self) -> Self:
         return self
@@ -252,7 +280,11 @@ class Subscriber:
     def _note_gap(self, gap: Gap) -> None:
         self.missed += gap.count
         self.gaps.append(gap)
-        log.warning("%s: missed %d frames (%d to %d)", gap.stream, gap.count, gap.first, gap.last)
+        if (now := time.monotonic()) - self._gap_logged_at >= self._gap_log_seconds:
+            self._gap_logged_at = now
+            log.warning(
+                "%s: missed %d frames (%d to %d)", gap.stream, gap.count, gap.first, gap.last
+            )
         if earlier := self._open_gaps.get(gap.stream):
             gap = dataclasses.replace(gap, count=gap.count + earlier.count)
         self._open_gaps[gap.stream] = gap

@@ -104,6 +104,9 @@ class Track(ABC):
     def is_complete(self) -> bool:
         """Whether the run is over, and nothing more will come of it."""
 
+    def note_arrival(self, message: Message, now: float) -> None:  # noqa: B027
+        """The message that was just heard owes its `lag` to the link, not to this process."""
+
     def abandon(self) -> None:  # noqa: B027
         """The publisher is gone: make do with what has come."""
 

@@ -135,7 +135,7 @@ def test_either_side_of_the_wire_may_be_the_release(old, processes, clip, publis
 def test_asking_it_for_a_later_form_gives_a_message(old, processes, clip):
     endpoint = free_endpoint()
     processes.streamer("run", clip, "--loop", "--enhancer", "none", "--publish", endpoint, env=old)
-    for form, mode in [("compress", "latest"), ("compress", "all")]:
+    for form, mode in [("compress", "latest"), ("compress", "all"), ("video", "all")]:
         with streamer.subscribe(endpoint, mode, timeout=120, **{form: True}) as frames:
             with pytest.raises(StreamerError, match=f"older release.*leave out --{form}"):
                 next(frames)

@@ -123,10 +123,17 @@ class Site:
 
 
 def start_viewer(
-    exits, *cameras, host="127.0.0.1", port=None, jpeg=False, subscriptions=None, **options
+    exits,
+    *cameras,
+    host="127.0.0.1",
+    port=None,
+    jpeg=False,
+    video=False,
+    subscriptions=None,
+    **options,
 ):
     site = Site(port)
-    subscribe = partial(Subscriber, raw=not jpeg, jpeg=jpeg, timeout=None)
+    subscribe = partial(Subscriber, raw=not (jpeg or video), jpeg=jpeg, video=video, timeout=None)
     site.viewer = exits.enter_context(Viewer(f"{host}:{site.port}", **options))
     site.viewer.start(
         subscriptions or [Subscription(c.endpoint, partial(subscribe, c.endpoint)) for c in cameras]

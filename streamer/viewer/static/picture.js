@@ -59,8 +59,10 @@ export class Picture {
     this.#root.dataset.index = frame.index;
     this.#root.style.setProperty("--aspect", frame.width / frame.height);
     this.#root.classList.toggle("comparing", bitmaps.length > 1);
-    this.#root.classList.toggle("has-counts", frame.has_counts);
-    $(".compare", this.#root).hidden = $(".measure", this.#root).hidden = !frame.has_counts;
+    const canRead = Boolean(frame.has_counts || frame.can_peek);
+    this.#root.classList.toggle("has-counts", canRead);
+    $(".compare", this.#root).hidden = !frame.has_counts;
+    $(".measure", this.#root).hidden = !canRead;
     this.#paint();
     this.showOverlay(this.#alarms, frame.reading ?? null, frame.profile ?? null);
     if (resized) this.zoom.pan(0, 0);
