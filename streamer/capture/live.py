@@ -8,6 +8,7 @@ from streamer.capture.source import Source
 from streamer.errors import SourceError
 from streamer.frame import Frame
 from streamer.redaction import redact
+from streamer.status import StreamState
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +25,7 @@ class LiveSource(Source):
     """A source that runs one connection after another until it is closed."""
 
     live = True
-    _status = ("connecting", "")
+    _status: tuple[StreamState, str] = ("connecting", "")
 
     @abstractmethod
     def connection(self) -> Iterator[Frame]:
@@ -35,7 +36,8 @@ class LiveSource(Source):
 
     def read(self) -> Iterator[Frame]:
         self.on_status(*self._status)
-        waiting, refusals = "connecting", 0
+        waiting: StreamState = "connecting"
+        refusals = 0
         while not self.closed.is_set():
             reason, pause = "the source stopped sending", RETRY_SECONDS
             try:
@@ -56,7 +58,7 @@ class LiveSource(Source):
             self.report(waiting, reason)
             self.closed.wait(pause)
 
-    def report(self, state: str, detail: str = "") -> None:
+    def report(self, state: StreamState, detail: str = "") -> None:
         """Tell subscribers the state: connecting, live, stalled or reconnecting."""
         status = (state, redact(detail.replace(self.location, self.label)))
         if status == self._status:

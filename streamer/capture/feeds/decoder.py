@@ -1,13 +1,14 @@
 """Decodes one track with no added delay, never falls far behind, and counts what may be wrong."""
 
-import contextlib
 import time
+from typing import NamedTuple
 
 import av
 from av.codec.context import Flags
 
 from streamer.capture.feeds.cadence import Cadence
 from streamer.capture.feeds.damage import DamageSpread
+from streamer.capture.feeds.frame_numbers import FrameNumbers
 from streamer.capture.feeds.inbox import CodedPicture, FeedTrack, Inbox
 from streamer.capture.feeds.syntax import EntryPoint, h264_parameter_sets
 from streamer.errors import SourceError
@@ -17,6 +18,14 @@ MAX_LAG = 0.5  # seconds; catching up costs every frame up to the next key frame
 _FRESH = 0.1
 _MAX_KEY_WAIT = 10  # some encoders refresh gradually and never send one
 _MAX_KEPT, _MAX_KEPT_BYTES = 300, 16 * 2**20
+
+
+class _Outcome(NamedTuple):
+    """What came of decoding one picture."""
+
+    picture: CodedPicture
+    frames: list[av.VideoFrame]
+    faulty: bool
 
 
 class Decoder:
@@ -30,23 +39,29 @@ class Decoder:
         self._context = _open(track.codec, track.extradata)
         self._max_lag = _FRESH if self._context.codec.intra_only else MAX_LAG
         self._damage = DamageSpread()
+        self._numbers = FrameNumbers(track.extradata) if track.codec == "h264" else None
         self._started = False
         self._discarded = 0
         self._behind_since: float | None = None
-        self._since_key: list[av.Packet] = []  # empty if there is no unbroken run
+        self._kept: list[av.Packet] = []  # an unbroken run from a key picture on, or none
         self._kept_bytes = 0
+        self._latest_key = 0  # its place among those
+        self._withheld: _Outcome | None = None  # until it is known whether its picture was whole
         self._parameter_sets = b""  # the latest that came in the stream
 
     def decode(self, picture: CodedPicture) -> list[tuple[int, av.VideoFrame]]:
         """The frames that this picture completes, each with the number lost just before it."""
+        withheld, self._withheld = self._withheld, None
         if picture.amends and not picture.lost_before:
-            self._amend(picture)
-            return []
+            return self._amend(picture, withheld)
+        return (self._pass_on(*withheld) if withheld else []) + self._decode_new(picture)
+
+    def _decode_new(self, picture: CodedPicture) -> list[tuple[int, av.VideoFrame]]:
         self._discarded += picture.lost_before
         if self._must_discard(picture):
             self._discarded += 1
             self._damage.start(by_loss=True)
-            self._since_key = []
+            self._kept = []
             return []
         damage = self._damage
         if picture.entry == EntryPoint.INTRA and self.track.codec == "h264":
@@ -56,6 +71,8 @@ class Decoder:
             if damage.is_active and self._started and not picture.damaged:
                 self._start_over()
         damage.advance_to(picture, self._context.has_b_frames)
+        if self._numbers and self._numbers.skips(bytes(picture.packet)):
+            self._note_missing(picture)
         self._keep(picture)
         try:
             frames = self._context.decode(picture.packet)
@@ -63,9 +80,18 @@ class Decoder:
             faulty = any(frame.is_corrupt for frame in frames)
         except av.FFmpegError:
             frames, faulty = [], True
-            self._discarded += self._started  # joining between key frames is no fault
+        faulty |= picture.cut_short
+        if faulty and picture.on_hint and not damage.is_active and not picture.after_gap:
+            self._withheld = _Outcome(picture, frames, faulty)
+            return []
+        return self._pass_on(picture, frames, faulty)
+
+    def _pass_on(
+        self, picture: CodedPicture, frames: list[av.VideoFrame], faulty: bool
+    ) -> list[tuple[int, av.VideoFrame]]:
         if faulty:
-            damage.start(by_loss=picture.after_gap)
+            self._damage.start(by_loss=picture.after_gap)
+            self._discarded += self._started and not frames  # joining in mid-run is no fault
         decoded = [(self._lost_before(frame, picture), frame) for frame in frames]
         missing = any(lost for lost, _ in decoded)
         if picture.after_gap or picture.damaged:
@@ -119,32 +145,50 @@ class Decoder:
 
     def _keep(self, picture: CodedPicture) -> None:
         if picture.entry == EntryPoint.INTRA:
-            self._since_key, self._kept_bytes = [], 0
-        elif not self._since_key:
+            # With B-frames, frames from before this key picture are still to come out.
+            self._kept = self._kept[self._latest_key :] if self._context.has_b_frames else []
+            self._latest_key = len(self._kept)
+            self._kept_bytes = sum(packet.size for packet in self._kept)
+        elif not self._kept:
             return
-        self._since_key.append(picture.packet)
+        self._kept.append(picture.packet)
         self._kept_bytes += picture.packet.size
-        if len(self._since_key) > _MAX_KEPT or self._kept_bytes > _MAX_KEPT_BYTES:
-            self._since_key = []
+        if len(self._kept) > _MAX_KEPT or self._kept_bytes > _MAX_KEPT_BYTES:
+            self._kept = []
 
-    def _amend(self, picture: CodedPicture) -> None:
-        """Decode again from the key picture, so that only the one frame was wrong."""
+    def _amend(
+        self, picture: CodedPicture, withheld: _Outcome | None
+    ) -> list[tuple[int, av.VideoFrame]]:
+        """Decode again from the key picture, so that no frame is wrong but one already shown."""
         if self._behind_since is not None:
-            return
+            return []
+        frames = self._decode_again(picture)
+        if withheld:
+            return self._pass_on(*withheld if frames is None else (picture, frames, False))
         if self._started and not self._damage.is_active:
             self._inbox.faults["damaged_frames"] += 1
-        if not self._since_key or self._context.has_b_frames:
+        if frames is None:
             self._damage.start(by_loss=True)
-            return
-        self._since_key[-1] = picture.packet
+        else:
+            self._damage.undo_decoding_fault()
+        return []
+
+    def _decode_again(self, whole: CodedPicture) -> list[av.VideoFrame] | None:
+        """The frames that the latest picture gives now that it is whole, or None after a fault."""
+        if not self._kept:
+            return None
+        self._kept[-1] = whole.packet
         self._context.flush_buffers()
         self._start_over()
-        with contextlib.suppress(av.FFmpegError):
-            frames = (frame for kept in self._since_key for frame in self._context.decode(kept))
-            if not sum(frame.is_corrupt for frame in frames):
-                self._damage.undo_decoding_fault()
-                return
-        self._damage.start(by_loss=True)
+        faulty = whole.damaged
+        try:
+            for packet in self._kept:
+                frames = self._context.decode(packet)
+                faulty |= any(frame.is_corrupt for frame in frames)
+        except av.FFmpegError:
+            return None
+        self._started = True
+        return None if faulty else frames
 
     def _lost_before(self, frame: av.VideoFrame, picture: CodedPicture) -> int:
         stamp = None if frame.pts is None else frame.pts * self.track.tick

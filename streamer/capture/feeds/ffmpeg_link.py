@@ -54,6 +54,8 @@ def pull(
             failures.append(failure := error)
         if status := _REFUSED_LOGINS.get(type(failure)):
             raise LoginRefusedError(problems.REFUSED_LOGINS[status])
+        if inbox.last_arrival is None and _is_refused_rtmp_login(failure, address):
+            raise LoginRefusedError(problems.REFUSED_RTMP_LOGIN)
         if inbox.last_arrival is not None:
             silent = isinstance(failure, av.ExitError)
             raise SourceError(problems.SILENT if silent else problems.failed(failure))
@@ -92,6 +94,12 @@ def _protocol_options(address: FeedAddress, rtsp_transport: str) -> dict[str, st
     if address.host.startswith("127.") or address.host == "::1":  # for the UDP ports
         options["localaddr"] = "::1" if address.host == "::1" else "127.0.0.1"
     return options
+
+
+def _is_refused_rtmp_login(error: av.FFmpegError, address: FeedAddress) -> bool:
+    """FFmpeg has no code for it, and gives this one whenever the server rejects the connection."""
+    has_login = "@" in address.url.split("/")[2]
+    return address.scheme.startswith("rtmp") and has_login and type(error) is av.error.UnknownError
 
 
 def _is_file(container: InputContainer) -> bool:

@@ -1,6 +1,7 @@
 """Finds the pictures in a stream of coded video, from the video's own syntax. No I/O."""
 
 import time
+from collections import deque
 from dataclasses import dataclass, field
 
 from streamer.capture.feeds.inbox import CodedPicture, FeedTrack, Inbox, make_packet
@@ -18,6 +19,7 @@ MAX_PICTURE_BYTES = 32 * 2**20
 # How many pictures must end as hinted before hints are acted on. Key pictures are the ones that
 # get split, so with one among them a few are enough.
 _PROOFS_WITH_KEY, _PROOFS_WITHOUT_KEY = 2, 300
+_STEADY_PICTURES = 4  # after so many with one number of slices, a hint after fewer is doubted
 _QUIET_SECONDS = 0.25  # this much silence after a hint stands in for the proof
 
 
@@ -31,10 +33,11 @@ class _Draft:
     after_gap: bool
     damaged: bool
     intra: bool = True
+    slices: int = 0
     grown: float = field(default_factory=time.monotonic)  # when its slices last grew
     slices_end: int | None = None  # None while the latest unit is a slice
     hinted_end: int | None = None
-    sent: bool = False
+    sent: CodedPicture | None = None
 
 
 class Framer:
@@ -51,6 +54,7 @@ class Framer:
         self._proofs = 0
         self._proofs_needed = _PROOFS_WITHOUT_KEY
         self._hints_mislead = False
+        self._slice_counts: deque[int] = deque([0], maxlen=_STEADY_PICTURES)
         self._start_afresh(after_gap=False)
 
     def _start_afresh(self, after_gap: bool) -> None:
@@ -83,6 +87,8 @@ class Framer:
             self._add_unit(at, header)
         else:
             self._scanned = max(self._scanned, len(buffer) - 2)
+        if (draft := self._draft) and draft.sent and not draft.sent.cut_short and not self._gap:
+            draft.sent.cut_short = self._overruns(draft, draft.slices_end or self._scanned)
         if len(buffer) > MAX_PICTURE_BYTES:
             self._inbox.faults["damaged_frames"] += 1
             self._start_afresh(after_gap=True)
@@ -93,8 +99,9 @@ class Framer:
         if draft is None or draft.hinted_end is not None or self._hints_mislead:
             return
         draft.hinted_end = len(self._data)
-        if self._proofs >= self._proofs_needed:
-            self._send(draft, draft.slices_end or len(self._data))
+        lacks_slices = len(set(self._slice_counts)) == 1 and draft.slices < self._slice_counts[0]
+        if self._proofs >= self._proofs_needed and not lacks_slices:
+            self._send(draft, draft.slices_end or len(self._data), on_hint=True)
 
     def note_gap(self, certain: bool = False) -> None:
         """The transport suggests that data is missing here."""
@@ -112,7 +119,7 @@ class Framer:
         if draft is None or draft.sent or draft.hinted_end != len(self._data):
             return
         if now - draft.grown > _QUIET_SECONDS:
-            self._send(draft, draft.slices_end or len(self._data))
+            self._send(draft, draft.slices_end or len(self._data), on_hint=True)
 
     def _add_unit(self, at: int, header: UnitHeader) -> None:
         draft = self._draft
@@ -130,13 +137,15 @@ class Framer:
             damaged = header.address > 0 or (self._break and header.entry < EntryPoint.INTRA)
             draft = self._draft = _Draft(self._stamp, 0, self._entry, self._gap, damaged)
             self._stamp, self._entry, self._gap, self._break = None, EntryPoint.NONE, False, False
+        draft.slices += 1
         draft.intra &= header.entry == EntryPoint.INTRA
         if header.address != LATER:
             draft.address = header.address
 
     def _finish(self, draft: _Draft, end: int) -> None:
         """Close the draft where the syntax ends it, and judge the hint."""
-        overran = draft.hinted_end is not None and any(self._data[draft.hinted_end : end])
+        overran = self._overruns(draft, end)
+        self._slice_counts.append(draft.slices)
         if overran and self._gap:  # the rest may be of a picture whose start was lost
             draft.damaged = self._break = True
         elif overran:
@@ -150,17 +159,19 @@ class Framer:
         del self._data[:end]
         self._scanned -= end
 
-    def _send(self, draft: _Draft, end: int) -> None:
-        self._inbox.put(
-            CodedPicture(
-                self.track,
-                make_packet(self._data[:end], draft.stamp),
-                EntryPoint.INTRA if draft.intra else draft.entry,
-                damaged=draft.damaged,
-                after_gap=draft.after_gap,
-                amends=draft.sent,
-                held=time.monotonic() - draft.grown,
-            )
+    def _overruns(self, draft: _Draft, end: int) -> bool:
+        return draft.hinted_end is not None and any(self._data[draft.hinted_end : end])
+
+    def _send(self, draft: _Draft, end: int, on_hint: bool = False) -> None:
+        draft.sent = CodedPicture(
+            self.track,
+            make_packet(self._data[:end], draft.stamp),
+            EntryPoint.INTRA if draft.intra else draft.entry,
+            damaged=draft.damaged,
+            after_gap=draft.after_gap,
+            on_hint=on_hint,
+            amends=draft.sent is not None,
+            held=time.monotonic() - draft.grown,
         )
-        draft.sent = True
+        self._inbox.put(draft.sent)
         self.pictures += 1

@@ -40,6 +40,8 @@ class CodedPicture:
     entry: EntryPoint = EntryPoint.NONE
     damaged: bool = False  # part of it, or of what it refers to, did not arrive
     after_gap: bool = False  # whole pictures may be missing before it
+    on_hint: bool = False  # only a hint says that it is whole
+    cut_short: bool = False  # more of it has come since; the link sets this, even during decoding
     amends: bool = False  # it is the whole of the previous one, which was passed on too early
     held: float = 0  # seconds from its last byte until it was known to be complete
     arrived: float = field(default_factory=time.monotonic)

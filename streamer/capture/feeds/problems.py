@@ -11,6 +11,7 @@ REFUSED_LOGINS = {
     401: "401 Unauthorized; check the user name and password in the URL",
     403: "403 Forbidden; this user may not watch this stream",
 }
+REFUSED_RTMP_LOGIN = "the server rejected us; check the user name, password and path in the URL"
 
 
 def no_video_yet(over_udp: bool) -> str:

@@ -51,7 +51,7 @@ def unpack(codec: str, payload: bytes) -> bytes:
     if not payload:
         return b""
     size = _UNIT_HEADER_BYTES[codec]
-    kind = payload[0] & 0x1F if codec == "h264" else payload[0] >> 1 & 0x3F
+    kind = _kind_of(codec, payload)
     if kind < _AGGREGATE[codec]:
         return payload if syntax.starts_with_unit(payload) else _LONG_START_CODE + payload
     if kind == _AGGREGATE[codec]:
@@ -69,6 +69,18 @@ def unpack(codec: str, payload: bytes) -> bytes:
     if codec == "h264":
         return _LONG_START_CODE + bytes([payload[0] & 0xE0 | flags & 0x1F]) + piece
     return _LONG_START_CODE + bytes([payload[0] & 0x81 | (flags & 0x3F) << 1, payload[1]]) + piece
+
+
+def end_bit(codec: str, payload: bytes) -> bool | None:
+    """Whether a fragment says that it is the last of its unit. None for any other payload."""
+    size = _UNIT_HEADER_BYTES[codec]
+    if len(payload) <= size or _kind_of(codec, payload) != _FRAGMENT[codec]:
+        return None
+    return bool(payload[size] & 0x40)
+
+
+def _kind_of(codec: str, payload: bytes) -> int:
+    return payload[0] & 0x1F if codec == "h264" else payload[0] >> 1 & 0x3F
 
 
 def holds_parameter_set(codec: str, payload: bytes) -> bool:

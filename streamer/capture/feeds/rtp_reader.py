@@ -22,6 +22,7 @@ class VideoPayload:
     def __init__(self, track: FeedTrack, inbox: Inbox) -> None:
         self._inbox = inbox
         self._framer = Framer(track, inbox)
+        self._sets_end_bits = False
 
     def note_gap(self, certain: bool) -> None:
         self._framer.note_gap(certain)
@@ -37,7 +38,10 @@ class VideoPayload:
         self._inbox.progress.note_data(now)
         self._framer.add(piece, packet.stamp)
         if packet.marker:
-            self._framer.hint_end()
+            ends_unit = rtp.end_bit(track.codec, packet.payload)
+            self._sets_end_bits |= ends_unit is True
+            if ends_unit is not False or not self._sets_end_bits:
+                self._framer.hint_end()
 
     def idle(self, now: float) -> None:
         self._framer.idle(now)

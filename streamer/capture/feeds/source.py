@@ -17,6 +17,7 @@ from streamer.capture.position import PositionTrack
 from streamer.capture.pseudocolour import HeatReader
 from streamer.errors import SourceError
 from streamer.frame import Frame
+from streamer.status import StreamState
 
 _POLL_SECONDS = 0.05
 _BACKLOG_SECONDS = 0.5  # the longest that we spend catching up with a new connection
@@ -88,7 +89,9 @@ class FeedSource(LiveSource):
                 self._explain_silence(inbox, stall, last_frame is not None, now - started)
 
     def _explain_silence(self, inbox: Inbox, stall: float, was_live: bool, age: float) -> None:
-        state = "stalled" if was_live else "reconnecting" if self._has_been_live else "connecting"
+        state: StreamState = (
+            "stalled" if was_live else "reconnecting" if self._has_been_live else "connecting"
+        )
         silent = None if inbox.last_arrival is None else time.monotonic() - inbox.last_arrival
         if silent is not None and silent < stall / 2:
             self.report(state, "video arrives; waiting for a key frame")

@@ -31,6 +31,23 @@ class UnitHeader(NamedTuple):
     entry: EntryPoint = EntryPoint.NONE
 
 
+class Bits:
+    """A reader of a header's fields, which raises `IndexError` at the end of the data."""
+
+    def __init__(self, data: bytes | bytearray) -> None:
+        self._bits, self._left = int.from_bytes(data), 8 * len(data)
+
+    def take(self, count: int) -> int:
+        self._left -= count
+        if self._left < 0:
+            raise IndexError
+        value, self._bits = divmod(self._bits, 1 << self._left)
+        return value
+
+    def exp_golomb(self) -> int:
+        return self.take(2 * (self._left - self._bits.bit_length()) + 1) - 1
+
+
 def read_header(codec: str, head: bytes | bytearray) -> UnitHeader | None:
     """The header of the unit that begins with `head`, or None if that takes more bytes."""
     try:
@@ -42,22 +59,12 @@ def read_header(codec: str, head: bytes | bytearray) -> UnitHeader | None:
 def _h264(head: bytes | bytearray) -> UnitHeader:
     kind = head[0] & 0x9F  # with the bit that no valid unit sets
     if kind in (1, 5):
-        address, slice_type = _two_exp_golomb_numbers(head[1:])
+        bits = Bits(head[1:])
+        address, slice_type = bits.exp_golomb(), bits.exp_golomb()
         return UnitHeader(address, EntryPoint.INTRA if slice_type % 5 == 2 else EntryPoint.NONE)
     if kind == 6 and head[1] == _RECOVERY_POINT:
         return UnitHeader(entry=EntryPoint.REFRESH)
     return UnitHeader(entry=EntryPoint.PARAMETERS if kind == 7 else EntryPoint.NONE)
-
-
-def _two_exp_golomb_numbers(data: bytes | bytearray) -> list[int]:
-    bits, left, numbers = int.from_bytes(data), 8 * len(data), []
-    for _ in range(2):
-        left -= 2 * (left - bits.bit_length()) + 1
-        if left < 0:
-            raise IndexError
-        numbers.append((bits >> left) - 1)
-        bits &= (1 << left) - 1
-    return numbers
 
 
 def _hevc(head: bytes | bytearray) -> UnitHeader:

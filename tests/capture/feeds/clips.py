@@ -105,6 +105,12 @@ class Playback:
             self._decode()
         return self
 
+    def burst(self, datagrams):
+        """They all arrive before the decoder is done with the first."""
+        for datagram in datagrams:
+            self._reader.add(datagram, SENDER, self.now)
+        return self.wait(0)
+
     def wait(self, seconds):
         self.now = max(self.now, time.monotonic()) + seconds
         self._reader.idle(self.now)

@@ -244,8 +244,9 @@ class Muxer:
 
 def in_ts(codec, pictures, habits=()):
     """The datagrams of each picture, or of each PES packet where those ignore pictures."""
-    muxer, pictures = Muxer(codec, habits), list(pictures)
+    muxer = Muxer(codec, habits)
     if "PES for two pictures" in habits:
+        pictures = list(pictures)
         pairs = itertools.zip_longest(pictures[::2], pictures[1::2], fillvalue=(0, b""))
         pictures = [(stamp, one + other) for (stamp, one), (_, other) in pairs]
     if "PES of a fixed size" in habits:

@@ -1,14 +1,17 @@
 import base64
+import io
 import signal
 import struct
 import traceback
 
+import av
 import cv2
 import numpy as np
 import psutil
 import pytest
 
 from streamer.capture import make_source
+from streamer.capture.feeds.frame_numbers import FrameNumbers
 from streamer.errors import SourceError
 from tests.capture.feeds.rigs import H264, Server, encoded, ffmpeg, number_of
 from tests.support import free_port
@@ -71,6 +74,25 @@ def test_pulled_rtmp_starts_at_the_present(processes, watch):
     assert len({number_of(frame.raw) - frame.index for frame in frames}) == 1
 
 
+def test_a_refused_rtmp_login_is_not_tried_again_at_once(watch):
+    def text(words):
+        return len(words).to_bytes(2) + words
+
+    def reject(connection, done):
+        connection.sendall(b"\3" + bytes(2 * 1536))  # the handshake
+        heard = b""
+        while b"tcUrl" not in heard and not done.is_set():
+            heard += connection.recv(4096)
+        why = text(b"description") + b"\2" + text(b"authmod=adobe ?reason=authfailed")
+        body = b"\2" + text(b"_error") + b"\0" + struct.pack(">d", 1) + b"\5\3" + why + b"\0\0\x09"
+        connection.sendall(b"\3\0\0\0" + len(body).to_bytes(3) + b"\x14\0\0\0\0" + body)
+        done.wait()
+
+    with Server(reject) as server:
+        feed = watch(f"rtmp://pilot:pw@{server.place}/live/x")
+        feed.says("connecting", "password and path in the URL (the next try is in 20 s)")
+
+
 def flv_tags(data):
     at = 13
     while at < len(data):
@@ -97,6 +119,15 @@ def test_absent_audio_and_backward_time_stamps(watch):
     assert numbers == sorted(set(numbers))
     assert numbers[0] > 3  # what probing held was not played late
     assert [frame.time_ns for frame in frames] == sorted(frame.time_ns for frame in frames)
+
+
+def test_pictures_that_a_relay_leaves_out_of_flv_are_noticed():
+    clip = encoded(f"{H264} -f flv")
+    with av.open(io.BytesIO(clip)) as container:
+        numbers = FrameNumbers(container.streams.video[0].codec_context.extradata)
+        pictures = [bytes(packet) for packet in container.demux() if packet.size]
+    del pictures[13]
+    assert [at for at, picture in enumerate(pictures) if numbers.skips(picture)] == [13]
 
 
 def test_mjpeg_from_ffmpeg(processes, watch):

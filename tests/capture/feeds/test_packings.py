@@ -11,7 +11,16 @@ from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
 from tests.capture.feeds.camera import Camera
-from tests.capture.feeds.clips import CLIPS, FRAMES, GOP, NAL_CLIPS, Playback, clip, pixels_of
+from tests.capture.feeds.clips import (
+    CLIPS,
+    FRAMES,
+    GOP,
+    NAL_CLIPS,
+    Playback,
+    clip,
+    pieces,
+    pixels_of,
+)
 from tests.capture.feeds.packing import RTP_HABITS, TS_HABITS, flat, in_rtp, in_ts
 
 HELD_BACK = 3  # at the end: one picture if no hint says that it is whole, and two for B-frames
@@ -113,16 +122,65 @@ def test_a_picture_is_out_with_its_last_packet(name, pack, habits):
     assert_exact(played, truth)
 
 
-@pytest.mark.parametrize("name", ["h264 sliced", "hevc sliced"])
-@pytest.mark.parametrize("change_at", [GOP, GOP + 3])
-def test_a_hint_that_turns_wrong_costs_one_counted_frame(name, change_at):
-    codec, pictures, truth = clip(name)
-    before = list(in_rtp(codec, pictures))[:change_at]
-    after = list(in_rtp(codec, pictures, ["marker on every unit"]))[change_at:]
-    played = Playback(flat(before + after))
+TURNS = [
+    (in_rtp, "marker on every unit"),
+    (in_rtp, "marker on every packet"),
+    (in_ts, "PES for each unit"),
+    (in_ts, "stuffing everywhere"),
+]
+
+
+def turning(name, pack, habit, change_at):
+    """The datagrams of each picture, from a sender that takes up a habit in mid-stream."""
+    codec, pictures, _ = clip(name)
+    habits = []
+
+    def changing():
+        yield from pictures[:change_at]
+        habits.append(habit)
+        yield from pictures[change_at:]
+
+    return pack(codec, changing(), habits)
+
+
+@pytest.mark.parametrize("name", NAL_CLIPS)
+@pytest.mark.parametrize(("pack", "habit"), TURNS)
+@pytest.mark.parametrize("change_at", [GOP, GOP + 2])
+def test_a_hint_that_turns_wrong_costs_nothing(name, pack, habit, change_at):
+    played = Playback()
+    for group in turning(name, pack, habit, change_at):
+        played.burst(group)
+    assert_exact(played, clip(name).frames)
+    assert not played.dropped
+    assert set(played.faults) <= ({"damaged_frames"} if "refreshing" in name else set())
+
+
+@pytest.mark.parametrize("name", ["h264", "h264 sliced by size", "hevc", "hevc sliced"])
+@pytest.mark.parametrize(("pack", "habit"), TURNS)
+def test_a_hint_that_turns_wrong_on_a_slow_link(name, pack, habit):
+    """The first part of the picture has been decoded before the rest comes."""
+    truth = clip(name).frames
+    played = Playback(flat(turning(name, pack, habit, GOP + 3)))
+    assert played.frames in (truth, truth[:-1])
+    assert not played.faults
+
+
+def test_half_a_picture_that_nothing_gave_away_is_one_counted_frame():
+    """H.265's decoder does not notice that a slice is cut short."""
+    played = Playback(pieces(b"".join(flat(turning("hevc", *TURNS[3], GOP + 3))), 188))
+    truth = clip("hevc").frames
     wrong = [at for at, frame in enumerate(played.frames) if frame != truth[at]]
-    assert (wrong, len(played.frames)) == ([change_at], FRAMES - 1)
+    assert (wrong, len(played.frames)) == ([GOP + 3], FRAMES - 1)
     assert played.faults == {"damaged_frames": 1}
+
+
+@pytest.mark.parametrize("name", NAL_CLIPS)
+@pytest.mark.parametrize("at", [2, GOP, GOP + 2])
+def test_a_picture_dropped_before_numbering_leaves_no_wrong_frame_uncounted(name, at):
+    codec, pictures, truth = clip(name)
+    played = Playback(flat(in_rtp(codec, pictures[:at] + pictures[at + 1 :])))
+    assert set(played.uncounted) <= set(truth)
+    assert truth[-HELD_BACK - 1] in played.uncounted or "refreshing" in name
 
 
 def longest_loss(sent, arrived):

@@ -140,7 +140,8 @@ def test_messages_may_arrive_in_any_pieces(size):
     for at in range(0, len(stream), size):
         buffer += stream[at : at + size]
         messages += iter(lambda: take_message(buffer), None)  # noqa: B023
-    assert messages == [(0, b"abc"), Reply(200, [("content-length", "2")], "hi"), (1, b"")]
+    reply = Reply(200, [("content-length", "2")], "hi", "RTSP/1.0 200 OK")
+    assert messages == [(0, b"abc"), reply, (1, b"")]
 
 
 @pytest.mark.parametrize(

@@ -1,16 +1,19 @@
 import base64
+import selectors
 import shutil
+import socket
 import ssl
 import subprocess
 
+import psutil
 import pytest
 
 import streamer
 from streamer.engine.pipeline_file import load_run
 from streamer.errors import UsageError
 from tests.capture.feeds.camera import Camera, mjpeg_server
-from tests.capture.feeds.rigs import Server, need_ipv6
-from tests.support import need_program, run_streamer
+from tests.capture.feeds.rigs import H264, Server, ffmpeg, need_ipv6
+from tests.support import free_port, need_program, run_streamer, wait_until
 
 BASIC = "401 Unauthorized", 'WWW-Authenticate: Basic realm="x"\r\n'
 LOGIN = base64.b64encode(b"pilot:pw").decode()
@@ -78,6 +81,30 @@ def test_a_trusted_server_plays(watch, certify, monkeypatch, scheme, trust):
     with server_for(scheme, host=host, tls=context) as server:
         feed = watch(f"{scheme}://pilot:pw@{server.place}/ir", **options)
         assert feed.more(3)[0].raw.shape == (64, 96)
+
+
+def test_rtmps_plays(processes, watch, certify):
+    file, context = certify()
+    port = free_port()
+
+    def unwrap(outer, done):
+        with (
+            socket.create_connection(("127.0.0.1", port)) as inner,
+            selectors.DefaultSelector() as ends,
+        ):
+            ends.register(outer, selectors.EVENT_READ, inner)
+            ends.register(inner, selectors.EVENT_READ, outer)
+            while not done.is_set():
+                for end, _ in ends.select(0.1):
+                    end.data.sendall(end.fileobj.recv(2**16))
+
+    with Server(unwrap, tls=context) as server:
+        ffmpeg(processes, f"{H264} -f flv -listen 1 rtmp://127.0.0.1:{port}/live/x")
+        wait_until(lambda: any(link.laddr.port == port for link in psutil.net_connections("tcp")))
+        assert watch(f"rtmps://{server.place}/live/x", ca_file=file).more(3)[0].raw.shape == (
+            128,
+            160,
+        )
 
 
 @pytest.mark.parametrize("scheme", ["rtsp", "http"])
