@@ -111,7 +111,7 @@ class Deck:
             self._settling = None
             return True, None
 
-    def change(self, patch: Mapping[str, Any]) -> None:
+    def change(self, patch: Mapping[str, Any]) -> Shown | None:
         stream = self._renderer.stream
         before = stream.picture.settings
         stream.change(patch)
@@ -121,6 +121,7 @@ class Deck:
             if value != getattr(before, key)
         }
         self._settings = msgspec.structs.replace(self._settings, **changed)
+        return self._frame and self.seek(self._frame.footage_time)
 
     def read_as(self, options: Mapping[str, Any]) -> None:
         self._reel.options = pick(SourceOptions, options)
@@ -188,6 +189,6 @@ class Deck:
                 "stills": not any(part.extent.timed for part in parts),
                 "thinned": "raw_every" in self._details,
                 "first_ms": parts[0].extent.first.time_ns / 1e6,
+                "growing": 0 <= age < _GROWING_SECONDS,
             },
-            is_growing=0 <= age < _GROWING_SECONDS,
         )

@@ -80,7 +80,6 @@ class Layout(NamedTuple):
 
     parts: "list[Part]"
     told: dict[str, Any]
-    is_growing: bool
 
 
 class Shown(NamedTuple):

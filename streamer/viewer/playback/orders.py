@@ -12,6 +12,8 @@ from streamer.viewer.playback.hosted import Hosted
 from streamer.viewer.playback.messages import Cancel, Layout, Make, Thumbnails
 from streamer.viewer.playback.session import Session
 
+_RETRY_SECONDS = 1.0
+
 
 class Orders:
     """It has one call under way at a time, so that pages take turns. `key` is the page's secret."""
@@ -49,8 +51,8 @@ class Orders:
                 await self._take_turn()
             except StreamerError as error:
                 self._session.tell("made", 0, error=str(error))
-                self._making = self._loaded = None
-                await self._asked.wait()
+                self._making = self._loaded = None  # the process may be a new one
+                await asyncio.sleep(_RETRY_SECONDS)
 
     def close(self) -> None:
         self._workshop.tell("forget", self.key)

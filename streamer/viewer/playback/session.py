@@ -137,7 +137,7 @@ class Session(Subscription):
         shown = await self.deck.call("advance", (now + _LEAST_INTERVAL - origin) * speed)
         if shown is None:
             self._origin = None
-            if self.layout and self.layout.is_growing:
+            if self.layout and self.layout.told["growing"]:
                 await self._is_asked_within(0.25)
             elif not self._asked.is_set():
                 self._stop()
@@ -163,7 +163,7 @@ class Session(Subscription):
         earlier, self.layout = self.layout, await self.deck.call("refresh")
         now = time.monotonic()
         self._refresh_at = now + max(_REFRESH_SECONDS, 20 * (now - started))
-        if self.layout and earlier and self.layout.parts != earlier.parts:
+        if self.layout and self.layout != earlier:
             self.tell("layout", 0, **self.layout.told, note="")
             self.on_layout(False)
 
@@ -192,10 +192,9 @@ class Session(Subscription):
         self.tell("stopped", 0)
 
     async def _change(self, patch: dict[str, Any]) -> None:
-        await self.deck.call("change", patch)
-        if self._shown:  # before the page hears that it is done, or its forms would jump back
-            self._show(await self.deck.call("seek", self._shown.frame.footage_time))
-            self._asked.set()
+        # Shown before the page hears that it is done, or its forms would jump back.
+        self._show(await self.deck.call("change", patch))
+        self._asked.set()
 
     # What the hub asks of a subscription.
 

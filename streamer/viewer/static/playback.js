@@ -216,7 +216,7 @@ export class Player {
 
   #play(isPlaying) {
     if (!this.clock.layout || (!isPlaying && !this.#isPlaying)) return;
-    const isAtEnd = !this.#isPlaying && this.place >= this.clock.layout.seconds - 1e-3;
+    const isAtEnd = !this.#isPlaying && !this.clock.layout.growing && this.place >= this.clock.layout.seconds - 1e-3;
     this.send("play", { speed: isPlaying ? Number(this.#speed.value) : 0 });
     // The server is a frame or two ahead of what was on the screen.
     if (!isPlaying || isAtEnd) this.send("seek", { seconds: isPlaying ? 0 : this.place });

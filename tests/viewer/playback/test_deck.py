@@ -167,7 +167,7 @@ def test_a_recording_that_is_still_being_written(tmp_path):
             recorder.write(frame(index))
         deck, layout = open_deck(tmp_path)
         workshop = workshop_for(layout)
-        assert layout.is_growing and overview_of(workshop)["alarms"] == []
+        assert layout.told["growing"] and overview_of(workshop)["alarms"] == []
         before = deck.seek(99).frame.index
         for index in range(10, 30):
             recorder.write(frame(index, alarms=["door"] * (index == 15)))
