@@ -43,7 +43,8 @@ def health(hub: Hub, verbose: bool) -> web.Response:
     well = [c for c in channels if c.state(now) in (*FLOWING, "waiting")]
     whole = len(well) == len(channels) and len({c.source for c in well}) == len(hub.subscriptions)
     failing = any(sink.is_failing for channel in channels for sink in channel.sinks.values())
-    lines = ["down" if not well else "ok" if whole and not failing else "degraded"]
+    is_up = bool(well) or not hub.subscriptions  # a viewer that only plays files has no streams
+    lines = ["down" if not is_up else "ok" if whole and not failing else "degraded"]
     for channel in channels if verbose else ():
         lines.append(f"{channel.name}: {channel.state(now)}")
         for name, sink in channel.sinks.items():
@@ -52,7 +53,7 @@ def health(hub: Hub, verbose: bool) -> web.Response:
     heard = {channel.subscription for channel in channels}
     lines += [f"{s.endpoint}: {LOST}" for s in hub.subscriptions if verbose and s not in heard]
     text = "".join(" ".join(line.split()) + "\n" for line in lines)
-    return web.Response(status=200 if well else 503, text=text)
+    return web.Response(status=200 if is_up else 503, text=text)
 
 
 def metrics(hub: Hub) -> web.Response:

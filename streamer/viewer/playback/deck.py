@@ -20,7 +20,6 @@ from streamer.viewer.playback.reel import SLACK, Reel
 from streamer.viewer.playback.renderer import Renderer
 from streamer.viewer.playback.shelf import Shelf, find_title, printable
 
-_LEAD_IN = 30  # frames
 _READ_THROUGH = 4  # frames; to pass more, seeking is quicker
 _GROWING_SECONDS = 10
 
@@ -121,7 +120,7 @@ class Deck:
             if value != getattr(before, key)
         }
         self._settings = msgspec.structs.replace(self._settings, **changed)
-        return self._frame and self.seek(self._frame.footage_time)
+        return self.seek(self._frame.footage_time) if self._frame else None
 
     def read_as(self, options: Mapping[str, Any]) -> None:
         self._reel.options = pick(SourceOptions, options)
@@ -136,8 +135,7 @@ class Deck:
         if frame is None or self._title.is_gallery:
             return
         renderer = Renderer(self._title.name, self._settings)
-        start = max(frame.footage_time - _LEAD_IN * self._reel.period, 0)
-        earlier = self._reel.frames(start, frame.footage_time - 2 * SLACK)
+        earlier = self._reel.lead_in(frame.footage_time)
         with contextlib.closing(earlier), contextlib.suppress(UsageError):
             for each in earlier:
                 renderer.lead_in(each)

@@ -6,6 +6,7 @@ and the layout is a value, so that two processes agree on every place.
 
 import bisect
 import contextlib
+import itertools
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -18,11 +19,13 @@ from streamer.capture.options import SourceOptions
 from streamer.capture.source import DEFAULT_FPS
 from streamer.errors import SourceError
 from streamer.frame import Frame
+from streamer.recording.options import parse_duration
 from streamer.viewer.playback.shelf import Title, lies_within, printable, status_of
 
 SLACK = 0.00075  # seconds: more than footage rounds its places by, and less than any frame lasts
 _ONE_PICTURE = (".png", ".jpg", ".jpeg", ".bmp", ".webp", ".pgm")
 _MAX_WARNINGS = 8
+_LEAD_IN = 30  # frames
 
 Version = tuple[int, int]  # a file's size and time
 
@@ -92,6 +95,19 @@ class Reel:
                         yield frame
             except SourceError as error:
                 self._warn(part.path, error)
+
+    def lead_in(self, seconds: float) -> Frames:
+        """The frames before a place; near the start, the first ones. Stills have none."""
+        part = self.part_at(seconds)
+        if not part.extent.timed:
+            return
+        with contextlib.suppress(SourceError):
+            source = self.open(part.path, part.root)
+            every = self.options.track == "counts" and source.info.details.get("raw_every")
+            reach = _LEAD_IN * max(source.period, min(parse_duration(every), 2) if every else 0)
+            start = max(seconds - reach, 0)
+            with contextlib.closing(self.frames(start, start + reach - 2 * SLACK)) as frames:
+                yield from itertools.islice(frames, _LEAD_IN)
 
     def frame_before(self, seconds: float) -> Frame | None:
         for part in reversed(self.parts[: self._number_at(seconds) + 1]):

@@ -64,6 +64,8 @@ def _rendered(
     reel: Reel, name: str, settings: PictureSettings, ask: Make
 ) -> Iterator[tuple[Frame, float]]:
     renderer, is_empty = Renderer(name, settings), True
+    for frame in reel.lead_in(ask.start):
+        renderer.lead_in(frame)
     with contextlib.closing(reel.frames(ask.start, ask.end)) as frames:
         for frame in frames:
             is_empty = False

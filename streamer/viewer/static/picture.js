@@ -65,6 +65,10 @@ export class Picture {
     $(".measure", this.#root).hidden = !canRead;
     this.#paint();
     this.showOverlay(this.#alarms, frame.reading ?? null, frame.profile ?? null);
+    // It may have been read before the tools last moved, and in playback no other need follow.
+    const { reading, profile } = frame;
+    const isBehind = (asked, answered) => asked && String(asked) !== String(answered);
+    if (isBehind(this.probe.at, [reading?.x, reading?.y]) || isBehind(this.line.ends, profile?.ends)) this.askAgain();
     if (resized) this.zoom.pan(0, 0);
   }
 

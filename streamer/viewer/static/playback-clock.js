@@ -1,6 +1,7 @@
 // Puts places in the footage into words: as capture times where there are any.
 
 const TIME = new Intl.DateTimeFormat(undefined, { timeStyle: "medium", hourCycle: "h23" });
+const FINE_TIME = new Intl.DateTimeFormat(undefined, { minute: "2-digit", second: "2-digit", fractionalSecondDigits: 2 });
 const two = (number) => String(Math.floor(number)).padStart(2, "0");
 
 export function elapsed(seconds, digits = 0) {
@@ -22,10 +23,10 @@ export class Clock {
     return anchor ? anchor[1] + 1000 * (seconds - anchor[0]) : null;
   }
 
-  label(seconds) {
+  label(seconds, isFine = false) {
     if (this.layout.stills) return `${this.stillAt(seconds)}`;
     const time = this.timeAt(seconds);
-    return time ? TIME.format(time) : elapsed(seconds);
+    return time ? (isFine ? FINE_TIME : TIME).format(time) : elapsed(seconds, isFine ? 2 : 0);
   }
 
   position(seconds) {

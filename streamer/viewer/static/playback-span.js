@@ -65,7 +65,7 @@ export class SpanWork {
     const { clock, place } = this.#player;
     const lines = trendLines(series, settings, null);
     if (series.length === 1) for (const line of lines.lines) line.label = `${series[0].region} ${line.label.toLowerCase()}`;
-    this.#plot.show({ start, end: Math.max(end, start + 1e-3), times, ...lines, marks: [place], timeText: (seconds) => clock.label(seconds) });
+    this.#plot.show({ start, end: Math.max(end, start + 1e-3), times, ...lines, marks: [place], timeText: (seconds) => clock.label(seconds, this.#made.end - this.#made.start < 20) });
   }
 
   #tell(text, isError = false, isBusy = false) {

@@ -177,17 +177,20 @@ def test_a_recording_that_is_still_being_written(tmp_path):
         assert np.allclose(overview_of(workshop)["alarms"], [(1.5, 1.5)])
 
 
-def test_a_paused_frame_settles_to_what_a_run_measures(tmp_path):
+def test_stuck_pixels_are_left_out_of_a_paused_frame_and_a_plot(tmp_path):
     rng, frames = np.random.default_rng(0), [frame(index, fps=30) for index in range(60)]
     for each in frames:
         each.raw += rng.integers(0, 8, each.raw.shape, np.uint16)
         each.raw[20, 20] = 65535
     record(tmp_path / "a.mkv", frames)
-    deck, _ = open_deck(tmp_path)
+    deck, layout = open_deck(tmp_path)
     deck.seek(1.9)
     shown = settled(deck)
     assert shown.frame.index == 57 and shown.frame.raw[20, 20] == 65535
     assert shown.status["stuck_pixels"] == 1 and shown.frame.metrics["max_c"] < 30
+    for start in (0, 1.5):
+        (series,) = make(deck, layout, tmp_path / "a.csv", start, start + 0.1)["plot"]["series"]
+        assert len(series["max"]) == 4 and max(series["max"]) < 30
 
 
 def test_thinned_counts_and_every_picture(tmp_path):

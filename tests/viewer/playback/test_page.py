@@ -58,6 +58,7 @@ def test_reviewing_a_folder(offer, open_page, tmp_path):
     record_site(tmp_path)
     site = offer([Shelf(tmp_path)], token=TOKEN)
     page = open_page(f"{site.url}?token={TOKEN}", timezone_id="UTC")
+    assert site.health() == "ok"
     other = open_page(f"{site.url}?token={TOKEN}")
     expect_frame(page, 0)
     expect(page.locator("#marks-found")).to_have_text("1 alarm1 gap")
