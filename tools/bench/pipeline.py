@@ -6,6 +6,7 @@ import statistics
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -46,23 +47,26 @@ def trial(
 
 
 def against_the_peer(data: Path | None) -> None:
-    figures: dict[tuple[str, str], list[float]] = {}
-    for _, who in itertools.product(range(ROUNDS), ("ours", "peer")):
-        ages = trial(who, data, fps=60, seconds=8)["ages"]
+    sides = (("ours", "auto"), ("ours", "tophat"), ("peer", "tophat"))
+    figures: dict[tuple[str, tuple[str, str]], list[float]] = {}
+    for _, side in itertools.product(range(ROUNDS), sides):
+        run = partial(trial, side[0], data, enhancer=side[1])
+        ages = run(fps=60, seconds=8)["ages"]
         for measure, value in (
             ("Capture to subscriber at 60 Hz, median ms", float(np.median(ages))),
             ("Capture to subscriber at 60 Hz, p99 ms", float(np.percentile(ages, 99))),
-            ("Frames a second to a subscriber", trial(who, data, fps=0, seconds=4)["fps"]),
+            ("Frames a second to a subscriber", run(fps=0, seconds=4)["fps"]),
         ):
-            figures.setdefault((measure, who), []).append(value)
-    for who in ("ours", "peer"):
-        ages = trial(who, data, fps=60, seconds=9, busy=0.1)["ages"]
-        figures["Oldest frame in 10 s at a subscriber that takes 100 ms, ms", who] = [max(ages)]
+            figures.setdefault((measure, side), []).append(value)
+    for side in sides:
+        ages = trial(side[0], data, fps=60, seconds=9, enhancer=side[1], busy=0.1)["ages"]
+        figures["Oldest frame in 10 s at a subscriber that takes 100 ms, ms", side] = [max(ages)]
     rows = []
     for measure in dict.fromkeys(measure for measure, _ in figures):
-        ours, peer = (statistics.median(figures[measure, who]) for who in ("ours", "peer"))
-        rows.append((measure, ours, peer, ours / peer))
-    print_table(("tophat, 16-bit in", "Ours, with metrics", "Peer, without", "Ours / peer"), rows)
+        auto, tophat, peer = (statistics.median(figures[measure, side]) for side in sides)
+        rows.append((measure, auto, tophat, peer, auto / peer, tophat / peer))
+    header = ("auto", "tophat", "Peer, without metrics", "auto / peer", "tophat / peer")
+    print_table(("16-bit in", *header), rows)
 
 
 def against_the_release(data: Path | None) -> None:

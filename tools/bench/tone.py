@@ -1,8 +1,16 @@
-"""The speed of MABHE, the live metrics, the gain and `auto`, beside OpenCV's equalizeHist."""
+"""The speed of MABHE, the live metrics, the gain and `auto`, beside OpenCV's equalizeHist.
+
+Then the processor time of `auto` beside the last release's.
+"""
 
 import itertools
+import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
 import cv2
 
@@ -18,8 +26,23 @@ from tools.bench.common import (
     paired_medians,
     print_table,
 )
+from tools.environment import ROOT
+from tools.release import release_folder
 
 PEER = "`cv2.equalizeHist`"
+# Runs in this tree and in the release's. For each line of input, it prints the mean ms a frame.
+TIMER = """
+import pathlib, sys, time
+from tools.bench.common import load_frames
+from tools.bench.tone import _video
+frames = load_frames(pathlib.Path(sys.argv[1]) if sys.argv[1] else None, 60)
+work, order = _video(frames, "auto"), [*range(len(frames)), *reversed(range(len(frames)))]
+for _ in sys.stdin:
+    started = time.thread_time()
+    for index in order:
+        work(index)
+    print(1000 * (time.thread_time() - started) / len(order), flush=True)
+"""
 
 
 def main() -> None:
@@ -49,6 +72,25 @@ def main() -> None:
     )
     rows = [(name, taken, taken / times[PEER]) for name, taken in times.items()]
     print_table(("Work, 640×512, one thread", "ms", f"Over {PEER}"), rows)
+    _against_the_release(options.data)
+
+
+def _against_the_release(data: Path | None) -> None:
+    command = [sys.executable, "-c", TIMER, str(data.resolve()) if data else ""]
+    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+
+    def turn(timer: Any) -> float:
+        print(file=timer.stdin, flush=True)
+        return float(timer.stdout.readline())
+
+    with (
+        subprocess.Popen(command, cwd=ROOT, **pipes) as ours,
+        subprocess.Popen(command, cwd=release_folder(), **pipes) as release,
+    ):
+        pairs = [(turn(ours), turn(release)) for _ in range(8)][1:]  # the first may compile
+    ratio = statistics.median(new / old for new, old in pairs)
+    row = ("`auto` with clean-up", *map(statistics.median, zip(*pairs, strict=True)), ratio)
+    print_table(("Mean processor ms a frame", "Ours", "The release", "Ours / release"), [row])
 
 
 def _video(

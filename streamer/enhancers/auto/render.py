@@ -27,6 +27,7 @@ RIDGE_LIMIT = 25.0  # grey levels
 ROOM = 0.85  # the share of the way to black or white that detail may go
 
 f32 = np.float32
+u64 = np.uint64  # as an index, it spares Numba's test for negative ones
 
 
 class Gains(NamedTuple):
@@ -140,7 +141,8 @@ def _tone(
                 calm[x] = calm[width + REACH - 1]
             for cell in range(padded // CELL):
                 for member in range(CELL):  # unrolled, which LLVM does not do by itself here
-                    toned[CELL * cell + member] = table[calm[CELL * cell + member + REACH]]
+                    at = u64(CELL * cell + member)
+                    toned[at] = table[calm[at + u64(REACH)]]
 
         kept = f32(y % CELL > 0)
         for x in range(padded):
@@ -148,7 +150,9 @@ def _tone(
         if y % CELL == CELL - 1:
             target = means[(y // CELL + MARGIN) * stride + MARGIN :]
             for x in range(padded // CELL):
-                total = sums[4 * x] + sums[4 * x + 1] + sums[4 * x + 2] + sums[4 * x + 3]
+                total = f32(0)
+                for member in range(CELL):
+                    total += sums[u64(CELL * x + member)]
                 target[x] = np.int32(total * f32(1 / CELL**2) + f32(0.5))
 
 
@@ -179,9 +183,9 @@ def _compose(
             cells = real[plane, (row + MARGIN) * stride + MARGIN - 1 :]
             line = lines[2 * (row & 1) + plane]
             for x in range(columns + 1):
+                left, rise = cells[u64(x)], cells[u64(x + 1)] - cells[u64(x)]
                 for member in range(CELL):
-                    across = f32((member + 0.5) / CELL)
-                    line[CELL * x + member] = cells[x] + across * (cells[x + 1] - cells[x])
+                    line[u64(CELL * x + member)] = left + f32((member + 0.5) / CELL) * rise
         newer, older = 2 * (row & 1), 2 - 2 * (row & 1)
         upper_slopes, upper_offsets = lines[older + SLOPES], lines[older + OFFSETS]
         lower_slopes, lower_offsets = lines[newer + SLOPES], lines[newer + OFFSETS]
