@@ -80,7 +80,7 @@ def subscribe(
     "latest" always gives the newest frame. "all" gives every frame in order; what could not be
     had is logged, added to `gaps` and `missed`, and noted in the next frame's `meta["gap"]`.
     `raw` also brings the counts, and `jpeg` sends the picture compressed, for a thin link.
-    `compress` packs the picture and the counts without loss, to less than half. `video`
+    `compress` packs the picture and the counts without loss, to about half. `video`
     sends the picture alone as H.264, at a rate that follows the link.
 
     Iteration ends when the streams have ended. After `timeout` seconds without a frame it raises

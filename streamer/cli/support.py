@@ -25,7 +25,7 @@ Key = Annotated[
 ]
 ServerKey = Annotated[Path | None, typer.Option(metavar="FILE", help="The publisher's public key.")]
 Compress = Annotated[
-    bool, typer.Option("--compress", help="Have pixels sent packed without loss, to under half.")
+    bool, typer.Option("--compress", help="Have pixels sent packed without loss, to about half.")
 ]
 Video = Annotated[
     bool, typer.Option("--video", help="For a thin link: the picture as H.264, and no counts.")

@@ -89,6 +89,15 @@ class Mp4Muxer:
         header = self._fragment_header(times[0], entries, length + 8)
         return Chunk(header + data, len(samples), patches)
 
+    def live_header(self) -> bytes:
+        """The header without a duration, by which a browser knows to show frames at once."""
+        return self.header().replace(b"mehd", b"free", 1)
+
+    def live_fragment(self, sample: Sample) -> bytes:
+        """One frame as a finished fragment, for a reader that never sees a later patch."""
+        self._held.append((self._ticker.tick(sample.seconds), sample))
+        return self.flush(0).data.replace(b"free", b"moof", 1)
+
     def index(self) -> bytes:
         entries = (struct.pack(">QQBBB", *key, 1, 1, 1) for key in self._keys)
         table = _full_box(b"tfra", 1, 0, struct.pack(">III", _TRACK, 0, len(self._keys)), *entries)

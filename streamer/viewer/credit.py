@@ -14,8 +14,9 @@ class Credit:
         self._sent: dict[int, float] = {}
         self._serials = itertools.count(1)
 
-    def has_room(self, streams: int) -> bool:
-        return len(self._sent) < min(self._window, 2 * streams)
+    def has_room(self, streams: int, apart: int = 0) -> bool:
+        """`apart` of the frames in flight are video, which has a window of its own."""
+        return len(self._sent) - apart < min(self._window, 2 * streams)
 
     def spend(self, now: float) -> int:
         """The serial by which the page acknowledges this frame."""

@@ -16,7 +16,7 @@ _HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
         "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
-        "require-trusted-types-for 'script'"
+        "media-src blob:; require-trusted-types-for 'script'"
     ),
     # This stops another site's <img> even where the browser told us nothing of its origin.
     "Cross-Origin-Resource-Policy": "same-origin",

@@ -1,7 +1,8 @@
 """One page's WebSocket.
 
 The page gets JSON text, and frames as binary: a 4-byte length, a JSON header, the picture as JPEG,
-then "before" as JPEG if it was asked for. It acknowledges frames and reports, and gets no more
+then "before" as JPEG if it was asked for. A stream that the page takes as video has a fragment of
+MP4 in their place. It acknowledges frames and reports, and gets no more
 until it does, so nothing queues for a slow one.
 """
 
@@ -9,7 +10,7 @@ import asyncio
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import msgspec
 from aiohttp import WSCloseCode, WSMsgType, web
@@ -26,6 +27,9 @@ from streamer.viewer.hub import Hub
 from streamer.viewer.peeks import Peeks
 from streamer.viewer.subscription import MAX_STREAMS
 from streamer.wire.requests import CHANGEABLE
+
+if TYPE_CHECKING:
+    from streamer.viewer.page_video import PageVideo
 
 MAX_MESSAGE_BYTES = 8192
 _REPORT_SECONDS = 0.25
@@ -54,6 +58,7 @@ class Watch(_Ask):
 
     streams: _Ids
     before: _Ids = []
+    video: _Ids = []  # those that it would take as H.264
     selected: int | None = None
 
 
@@ -91,6 +96,7 @@ class PageLink:
         self._news = news
         self._may_steer = may_steer
         self._credit = Credit()
+        self._video: PageVideo | None = None
         self._watch = Watch([])
         self._shown: dict[int, CachedFrame] = {}  # the stream served longest ago comes first
         self._probes: dict[int, tuple[int, int]] = {}
@@ -110,6 +116,7 @@ class PageLink:
             for job in done:
                 job.result()
         finally:
+            self._video = None  # its encoders are free for other pages at once
             for job in jobs:
                 job.cancel()
             await asyncio.gather(*jobs, return_exceptions=True)
@@ -130,6 +137,8 @@ class PageLink:
         ask = _decoder.decode(message)
         if isinstance(ask, Drawn):
             self._delay = self._credit.acknowledge(ask.serial, time.monotonic()) or self._delay
+            if self._video:
+                self._video.acknowledge(ask.serial, time.monotonic())
         elif isinstance(ask, Heard):
             self._report_heard = True
         elif isinstance(ask, Watch):
@@ -138,6 +147,10 @@ class PageLink:
             if ask.selected != self._watch.selected:
                 self._reported_at = 0.0
             self._watch = ask
+            if ask.video and not self._video:
+                from streamer.viewer import page_video
+
+                self._video = page_video.PageVideo()
         elif isinstance(ask, Probe):
             self._probes.pop(ask.stream, None)
             if ask.at and ask.stream in self._channels():
@@ -215,22 +228,35 @@ class PageLink:
         await self._send_report()
 
     def _next_channel(self) -> Channel | None:
-        if not self._credit.has_room(len(self._watch.streams)):
-            return None
+        in_flight = self._video.in_flight if self._video else 0
+        takes_pictures = self._credit.has_room(len(self._watch.streams), apart=in_flight)
+        if self._video:
+            self._video.keep_only(self._watch.video)
         channels = self._channels()
         for id in [*(id for id in self._watch.streams if id not in self._shown), *self._shown]:
             channel = channels.get(id)
             if channel and channel.newest and channel.newest is not self._shown.get(id):
-                return channel
+                video = self._video_for(channel)
+                if video.has_room(time.monotonic()) if video else takes_pictures:
+                    return channel
         return None
+
+    def _video_for(self, channel: Channel) -> "PageVideo | None":
+        video = self._video if channel.id in self._watch.video else None
+        return video if video and video.takes(channel) else None
 
     async def _send_frame(self, channel: Channel) -> None:
         cached = channel.newest
         assert cached is not None
         self._shown.pop(channel.id, None)
         self._shown[channel.id] = cached
-        images = [await cached.make(pictures.for_page, False)]
-        if channel.id in self._watch.before:
+        about_video = None
+        if video := self._video_for(channel):
+            fragment, about_video = await video.encode(channel.id, cached)
+            images = [fragment]
+        else:
+            images = [await cached.make(pictures.for_page, False)]
+        if channel.id in self._watch.before and not video:
             images.append(await cached.make(pictures.for_page, True))
         header = await reports.describe_frame(channel, cached)
         for kind, asked in (("reading", self._probes), ("profile", self._lines)):
@@ -242,7 +268,9 @@ class PageLink:
                 scale = self._peeks.latest("scale", channel, cached.frame, None, measured_scale)
                 header["measured_scale"] = scale
         header |= {"serial": self._credit.spend(time.monotonic()), "picture_bytes": len(images[0])}
-        text = msgspec.json.encode(header)
+        text = msgspec.json.encode(header | {"video": about_video})
+        if video:
+            video.note_sent(header["serial"], len(text) + len(images[0]), time.monotonic())
         await self._socket.send_bytes(b"".join((len(text).to_bytes(4), text, *images)))
 
     async def _send_report(self) -> None:

@@ -94,9 +94,12 @@ class Sender:
         self, answering: requests.Request | None = None, error: str | None = None
     ) -> None:
         newest = self.replay.get(self.replay.published - 1)
+        described = self._describe(self.name)
+        if failures := self._video.failures:
+            described["faults"] = {**described.get("faults", {}), "video_not_encoded": failures}
         status = Status(
             **self._identity(),
-            **self._describe(self.name),
+            **described,
             state=self._state[0],
             detail=self._state[1],
             published=self.replay.published,

@@ -1,5 +1,6 @@
 """A publisher's side of one stream's H.264: encoded once for all, at the thinnest link's rate."""
 
+import logging
 import math
 import threading
 import time
@@ -17,6 +18,8 @@ from streamer.wire.side_thread import SideThread
 
 if TYPE_CHECKING:
     from streamer.h264 import H264Encoder
+
+log = logging.getLogger(__name__)
 
 KEY_SECONDS = 2.0  # a recording can be cut or entered only at a key frame
 _LEAST_KEY_SECONDS = 0.2  # however many ask
@@ -49,6 +52,7 @@ class VideoSender:
         send: Callable[..., int],
     ) -> None:
         self.thread = SideThread("video")
+        self.failures = 0  # frames that could not be encoded
         self._topic = topic("video", stream)
         self._bitrate = bitrate
         self._replay = replay
@@ -165,7 +169,13 @@ class VideoSender:
         seconds = _seconds_of(frame)
         wait = _LEAST_KEY_SECONDS if self._key_is_wanted else KEY_SECONDS
         key = seconds - self._key_at >= wait or self._interval > _SLOW_SECONDS
-        coded = self._encoder.encode(frame.image, seconds, key)
+        try:
+            coded = self._encoder.encode(frame.image, seconds, key)
+        except Exception as error:  # what one subscriber asks for must not end the run for all
+            self._encoder, self.failures = None, self.failures + 1
+            if self.failures == 1:
+                log.error("%s: cannot send video: %s", frame.stream, error)
+            return
         with self._lock:
             if coded.key:
                 self._key_at, self._last_key_seq, self._key_is_wanted = seconds, seq, False

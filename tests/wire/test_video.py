@@ -123,6 +123,18 @@ def test_a_follower_gets_what_the_wire_lost_and_is_told_what_was_left_out(monkey
         assert frames.missed == 100 - len(got) > 0 and all(map(is_whole, got))
 
 
+def test_an_encoder_that_fails_is_counted_and_tried_again():
+    endpoint, indices = free_endpoint(), itertools.count(1)
+    with (
+        Publisher(endpoint, ["cam"]) as publisher,
+        streamer.subscribe(endpoint, video=True, timeout=0.05) as frames,
+    ):
+        joined(frames)
+        publisher.publish(moving(0, (2, 16390)))  # wider than x264 takes
+        wait_until(lambda: frames.statuses()["cam"].faults == {"video_not_encoded": 1})
+        assert is_whole(publish_until_seen(publisher, frames, indices))
+
+
 def coded(count, keys=(0,)):
     encoder = H264Encoder(500_000)
     return [encoder.encode(moving(n).image, n / 30, n in keys) for n in range(count)]

@@ -1,6 +1,6 @@
 """Packed pixels, and H.264 over a drone's link as it narrows, loses packets and breaks.
 
-The link needs root, iproute2, nftables, vde-switch and vde-wirefilter, and takes 80 s.
+The link needs root, iproute2, nftables, vde-switch and vde-wirefilter, and a minute for each form.
 """
 
 import contextlib
@@ -86,16 +86,15 @@ def link(frames: list[Image] | None, form: str, folder: Path) -> None:
         listen(hosts.on_ground, form, "got")
         spans = []
         for name, seconds, change in (
-            ("2 Mbit/s", 15, lambda: None),
-            ("1 % loss", 12, lambda: hosts.lose(1)),
-            ("No loss", 5, lambda: hosts.lose(0)),
-            ("0.5 Mbit/s, first 3 s", 3, lambda: hosts.limit(0.5)),
-            ("0.5 Mbit/s, next 10 s", 10, lambda: None),
+            ("2 Mbit/s", 10, lambda: None),
+            ("1 % loss each way", 8, lambda: hosts.lose(1)),
+            ("0.5 Mbit/s, first 3 s", 3, lambda: (hosts.lose(0), hosts.limit(0.5))),
+            ("0.5 Mbit/s, next 8 s", 8, lambda: None),
             ("2 Mbit/s, first 5 s", 5, lambda: hosts.limit(2)),
-            ("2 Mbit/s, next 5 s", 5, lambda: None),
+            ("2 Mbit/s, next 3 s", 3, lambda: None),
             ("Outage of 5 s", 5, hosts.cut),
             ("Restored, first 3 s", 3, hosts.restore),
-            ("Restored, next 5 s", 5, lambda: None),
+            ("Restored, next 2 s", 2, lambda: None),
         ):
             change()
             began, before = time.time(), hosts.bytes_sent_down()

@@ -54,6 +54,7 @@ export class Grid {
     for (const gone of earlier.values()) {
       this.#sight.unobserve(gone.root);
       gone.root.remove();
+      gone.stopVideo();
       if (gone === this.#filled) this.fill(null);
     }
     this.tiles.forEach(({ root }, place) => {
@@ -112,6 +113,7 @@ export class Grid {
     const watch = {
       streams: ids(watched),
       before: ids(watched.filter((tile) => tile.comparing)),
+      video: ids(watched.filter((tile) => tile.takesVideo)),
       selected: document.hidden ? null : this.selected?.stream.id,
     };
     if (JSON.stringify(watch) === this.#asked) return;

@@ -8,6 +8,7 @@ import { Picture } from "./picture.js";
 import { LastMinute } from "./plots.js";
 import { RecordButton } from "./record-button.js";
 import { describeState, isFinal } from "./states.js";
+import { prefersVideo, VideoPlayer } from "./video.js";
 
 const CAPTURE_TIME = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "medium" });
 
@@ -21,6 +22,9 @@ export class Tile {
   #recordButton;
   #waiting = null;
   #decoding = false;
+  #player = null;
+  #playsVideo = prefersVideo;
+  #askForFrames;
   #drawnAt = -Infinity;
   #reportedAt = 0;
 
@@ -29,6 +33,7 @@ export class Tile {
     this.#recordButton = new RecordButton(this.root, this.#notes, (patch, done) => {
       if (this.#may("recording")) grid.change(this, patch, done);
     });
+    this.#askForFrames = () => grid.askForFrames();
     this.root.addEventListener("click", () => grid.select(this));
     this.root.addEventListener("focusin", () => grid.select(this));
     $(".fill", this.root).onclick = () => grid.toggleFill(this);
@@ -45,6 +50,15 @@ export class Tile {
 
   get frame() {
     return this.picture.frame;
+  }
+
+  get takesVideo() {
+    return this.#playsVideo && !this.comparing;
+  }
+
+  stopVideo() {
+    this.#player?.close();
+    this.#player = null;
   }
 
   update(stream, subscription, hasNamesake) {
@@ -101,6 +115,7 @@ export class Tile {
 
   // A frame that is still waiting when the next one comes is never decoded.
   async receive(frame) {
+    if (frame.video) return this.#play(frame);
     this.#waiting?.acknowledge();
     this.#waiting = frame;
     if (this.#decoding) return;
@@ -119,7 +134,17 @@ export class Tile {
     this.#decoding = false;
   }
 
+  #play(frame) {
+    const fallBack = () => {
+      this.#playsVideo = false;
+      this.#askForFrames();
+    };
+    this.#player ??= new VideoPlayer((shown, bitmap) => this.#show(shown, [bitmap]), fallBack);
+    this.#player.receive(frame);
+  }
+
   #show(frame, bitmaps) {
+    this.root.dataset.form = frame.video ? "video" : "jpeg";
     this.picture.show(frame, bitmaps);
     this.#drawnAt = performance.now();
     if (this.root.dataset.state !== (frame.shutter ? "shutter" : "live")) this.showState(true);
