@@ -75,7 +75,8 @@ class Budget:
         deleted = 0
         with self._lock:
             needed = coming + sum(file.size for file in self._open)
-            self._credit = min(self._credit + _DELETED_PER_WRITTEN * coming, self.segment_limit)
+            # None is saved up, or the first shortage would spend months of it at once.
+            self._credit = min(self._credit, 0) + _DELETED_PER_WRITTEN * coming
             while self._closed and next(iter(self._closed)) != keep:
                 if self._closed_bytes + needed > self._limit:
                     deleted += self._delete_oldest(for_the_disk=False)

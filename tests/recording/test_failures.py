@@ -99,7 +99,7 @@ def test_a_fault_in_the_encoder_costs_one_frame(out, impatient, monkeypatch):
     with Recorder(out / "a.mkv") as recording:
         write(recording, 0, 3)
         with monkeypatch.context() as patch:
-            patch.setattr(Encoder, "_packet", lambda *_: 1 / 0)
+            patch.setattr(Encoder, "_encode_picture", lambda *_: 1 / 0)
             write(recording, 3, 4)
         write(recording, 4, 6)
     assert sorted(recorded(out)) == [0, 1, 2, 4, 5] and recording.summary.unwritten == 1
@@ -264,3 +264,12 @@ main()
         for what in ("published", "lost on the way")
     )
     assert lost == published - len(read(out / "a.mkv")) > 100
+
+
+def test_a_disk_that_runs_short_under_snapshots_does_not_cost_the_archive_at_once(out, monkeypatch):
+    usage = shutil.disk_usage(out)
+    with Recorder(out / "a.mkv", RecordOptions(budget="1GB", segment=1)) as recording:
+        write(recording, 0, 205)
+        monkeypatch.setattr(shutil, "disk_usage", lambda path: usage._replace(free=10_000))
+        write(recording, 205, 210)  # these still succeed, in what was kept free
+    assert recording.summary.deleted == 1
