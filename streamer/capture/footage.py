@@ -61,6 +61,8 @@ class Footage(Source):
     """
 
     seekable = True
+    # Recordings then give every frame, with its picture as `image`. `raw` is None without counts.
+    gives_both_tracks = False
 
     def __init__(self, location: str, options: SourceOptions) -> None:
         super().__init__(location, options)

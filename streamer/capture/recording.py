@@ -26,7 +26,7 @@ _MATROSKA = b"\x1a\x45\xdf\xa3"
 _HEAD_BYTES = 16384
 
 _Wanted = Callable[[notes.Note], bool]
-_Decoded = Iterator[tuple[notes.Note, Image]]
+_Decoded = Iterator[tuple[StoredFrame, Image]]
 
 
 def is_recording(path: str | os.PathLike[str]) -> bool:
@@ -74,15 +74,21 @@ class RecordingSource(Footage):
                 return start.is_reached_at(_place(note, origin))
 
             cluster = None if start.is_beginning else file.cluster_before(is_wanted)
-            decode = self._counts if self._gives_counts else self._pictures
+            gives_both = self._row.gives_both_tracks
+            decode = self._counts if self._gives_counts and not gives_both else self._pictures
+            decoder = _open_decoder(file, file.counts) if gives_both and file.counts else None
             self._good, is_whole = 0, False
             try:
-                for note, pixels in decode(file, cluster, is_wanted):
+                for (_, note, _, counts), pixels in decode(file, cluster, is_wanted):
                     frame = notes.frame_of(note)
                     frame.stream, frame.raw = file.stream, pixels
+                    if gives_both:
+                        frame.image, frame.raw = pixels, None
+                        if decoder and counts is not None:
+                            frame.raw = _decode_counts(file, decoder, counts)
                     frame.footage_time = _place(note, origin).seconds
                     meta.MEDIA_TIME.set(frame, frame.footage_time)
-                    if not self._gives_counts:
+                    if not (self._gives_counts or gives_both):
                         frame.calibration = None
                         meta.RAW_TOLERANCE.remove(frame)
                     elif tolerance := tolerance_of(frame):
@@ -121,6 +127,8 @@ class RecordingSource(Footage):
         )
 
     def _explain(self, file: StoredRecording) -> None:
+        if self._row.gives_both_tracks:
+            return
         if file.counts is None:
             self._row.warn_once(
                 "recorded without raw counts, so this is its enhanced picture, with no temperatures"
@@ -149,29 +157,28 @@ class RecordingSource(Footage):
     def _counts(self, file: StoredRecording, cluster: int | None, is_wanted: _Wanted) -> _Decoded:
         assert file.counts is not None
         decoder, has_begun = _open_decoder(file, file.counts), False
-        for _, note, _, counts in file.frames(cluster):
-            if not (has_begun := has_begun or is_wanted(note)):
+        for stored in file.frames(cluster):
+            if not (has_begun := has_begun or is_wanted(stored.note)):
                 continue
-            if counts is None:
+            if stored.counts is None:
                 self._good += 1
                 self._row.leave_out()
-            elif (decoded := _decode(decoder, counts)) and _size(decoded) == file.size:
-                yield note, to_luma(decoded)
-            else:
-                file.is_damaged = True
+            elif (counts := _decode_counts(file, decoder, stored.counts)) is not None:
+                yield stored, counts
 
     def _pictures(self, file: StoredRecording, cluster: int | None, is_wanted: _Wanted) -> _Decoded:
         decoder, to_grey = _open_decoder(file, file.picture), _palette_undoer(file.palette)
         x, y, width, height = file.picture_place
         next_number, has_begun = None, False  # a picture builds on the one before
-        for _, note, picture, _ in _from_key_frame(file, cluster, is_wanted):
+        for stored in _from_key_frame(file, cluster, is_wanted):
+            note, picture = stored.note, stored.picture
             if notes.is_key_frame(picture) or note.number == next_number:
                 decoded = _decode(decoder, picture)
                 if decoded and decoded.width >= x + width and decoded.height >= y + height:
                     next_number = note.number + 1
                     if has_begun := has_begun or is_wanted(note):
                         grey = to_grey(decoded)[y : y + height, x : x + width]
-                        yield note, cv2.resize(grey, file.size, interpolation=cv2.INTER_AREA)
+                        yield stored, cv2.resize(grey, file.size, interpolation=cv2.INTER_AREA)
                     continue
             file.is_damaged = True
 
@@ -199,8 +206,13 @@ def _place(note: notes.Note, origin: notes.Note) -> Mark:
     return Mark(round(note.seconds - origin.seconds, 9), note.time_ns)
 
 
-def _size(picture: av.VideoFrame) -> tuple[int, int]:
-    return picture.width, picture.height
+def _decode_counts(
+    file: StoredRecording, decoder: av.VideoCodecContext, packet: bytes
+) -> Image | None:
+    if (decoded := _decode(decoder, packet)) and (decoded.width, decoded.height) == file.size:
+        return to_luma(decoded)
+    file.is_damaged = True
+    return None
 
 
 def _open_decoder(file: StoredRecording, track: VideoTrack) -> av.VideoCodecContext:

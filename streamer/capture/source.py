@@ -108,12 +108,14 @@ class Source(ABC):
 
     def adjust(self, frame: Frame) -> Frame:
         """Turn, number, calibrate and time a frame that `read` gave."""
-        assert frame.raw is not None
-        if problem := size_problem(frame.raw.shape[1], frame.raw.shape[0]):
+        pixels = frame.image if frame.raw is None else frame.raw
+        assert pixels is not None
+        if problem := size_problem(pixels.shape[1], pixels.shape[0]):
             raise SourceError(f"{self.label}: {problem}")
         if self.options.flip or self.options.rotate:
-            move_regions(frame, partial(self._upright_place, frame.raw.shape))
-        frame.raw = self._upright(frame.raw)
+            move_regions(frame, partial(self._upright_place, pixels.shape))
+        if frame.raw is not None:
+            frame.raw = self._upright(frame.raw)
         if frame.image is not None:
             frame.image = self._upright(frame.image)
         if not self.recorded:

@@ -145,7 +145,8 @@ def _recipe(flags: dict[str, Any]) -> "Recipe":
     if Overlay(output.overlay) and output.export != "picture":
         raise UsageError(f"an overlay is drawn on pictures, and never on {output.export}")
     Stream("", picture, live=False)
-    return Recipe(pick(SourceOptions, flags), picture, output)
+    is_plain = flags.keys() <= {"start", "duration", "workers", *output.__struct_fields__} - {"fps"}
+    return Recipe(pick(SourceOptions, flags), picture, output, is_plain)
 
 
 def _conclude(tally: "Tally", output: str) -> None:

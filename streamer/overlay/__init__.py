@@ -43,12 +43,17 @@ class Overlay:
 
         return geometry_of(width, height, self.elements)
 
-    def draw(self, frame: "Frame", palette: str) -> "Image":
-        """The frame's picture in colour with the elements, as new RGB pixels with even sides."""
+    def draw(self, frame: "Frame", palette: str, measured: "Frame | None" = None) -> "Image":
+        """The frame's picture in colour with the elements, as new RGB pixels with even sides.
+
+        If the frame has no counts, `measured` is a frame near it that stands in where they count.
+        """
         from streamer.overlay.canvas import Canvas
 
         assert frame.image is not None
         canvas = Canvas(frame.image, palette, self.geometry(*frame.image.shape[::-1]))
+        if frame.raw is None and measured and measured.raw is not None:
+            canvas.measured = measured
         for name in self.elements:
             pkgutil.resolve_name(f"{__name__}.{ELEMENTS[name]}")(canvas, frame)
         return canvas.finish()

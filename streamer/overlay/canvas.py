@@ -7,7 +7,7 @@ from typing import TypeAlias
 import cv2
 import numpy as np
 
-from streamer.frame import Image
+from streamer.frame import Frame, Image
 from streamer.overlay import lettering
 from streamer.overlay.geometry import Geometry, Rect
 from streamer.palettes import palette
@@ -33,6 +33,7 @@ class Canvas:
 
     def __init__(self, image: Image, palette_name: str, geometry: Geometry) -> None:
         self.geometry = geometry
+        self.measured: Frame | None = None  # stands in for a frame that has no counts
         self.colours = palette(palette_name)
         self.pixels = _ground(geometry.width, geometry.height).copy()
         self.footer_end = geometry.footer.right - self.units(MARGIN)  # of the room that is left

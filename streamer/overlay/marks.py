@@ -34,7 +34,7 @@ def draw_regions(canvas: Canvas, frame: Frame) -> None:
 
 def draw_spots(canvas: Canvas, frame: Frame) -> None:
     arm, gap, picture = canvas.units(_ARM), canvas.units(_GAP), canvas.geometry.picture
-    for name, spot in values.spots(frame).items():
+    for name, spot in values.spots(frame, canvas.measured).items():
         x, y = canvas.point(spot.x + 0.5, spot.y + 0.5)
         colour = HOT if name == "hot" else COLD
         ways = (1, 0), (-1, 0), (0, 1), (0, -1)

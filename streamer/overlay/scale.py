@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamer import meta
+from streamer import meta, readout
 from streamer.colour_scale import LEVELS, gain_scale, measured_scale
 from streamer.frame import Frame
 from streamer.overlay import values
@@ -25,10 +25,14 @@ class Legend(NamedTuple):
     note: str
 
 
-def legend_of(frame: Frame) -> Legend:
+def legend_of(frame: Frame, measured: Frame | None = None) -> Legend:
+    if measured and not (meta.ENHANCER.get(frame) == "none" and readout.limits(frame)):
+        return legend_of(measured)
     is_calibrated = frame.calibration is not None
     suffix, what = (
-        (" °C", "") if is_calibrated else ("", f"uncalibrated {values.stored_unit(frame)}; ")
+        (" °C", "")
+        if is_calibrated
+        else ("", f"uncalibrated {values.stored_unit(measured or frame)}; ")
     )
     frame = frame if is_calibrated else dataclasses.replace(frame, calibration=_AS_STORED)
     if meta.ENHANCER.get(frame) == "none" and (exact := gain_scale(frame)):
@@ -65,7 +69,7 @@ def draw_scale(canvas: Canvas, frame: Frame) -> None:
     canvas.pixels[bar.y - 1 : bar.bottom + 1, bar.x - 1 : bar.right + 1] = MUTED
     canvas.pixels[bar.slices] = canvas.colours[levels, None]
 
-    legend, start = legend_of(frame), bar.right + units(2 * _TICK)
+    legend, start = legend_of(frame, canvas.measured), bar.right + units(2 * _TICK)
     for level, text in legend.ticks.items():
         y = bar.y + round((255 - level) / 255 * (bar.height - 1))
         canvas.pixels[y : y + units(1), bar.right : bar.right + units(_TICK)] = MUTED
@@ -73,7 +77,7 @@ def draw_scale(canvas: Canvas, frame: Frame) -> None:
 
     # A small, hot object lies far beyond the values that most pixels of the top colour have.
     ends = {"hot": (panel.y + units(15), HOT), "cold": (panel.bottom - units(15), COLD)}
-    for name, spot in values.spots(frame).items():
+    for name, spot in values.spots(frame, canvas.measured).items():
         canvas.write(canvas.fitted(spot.text, panel.right - bar.x - units(2)), bar.x, *ends[name])
 
     note = canvas.words(legend.note, _NOTE_SIZE)

@@ -40,9 +40,10 @@ def span_text(low: float, high: float, digits: int) -> str:
     return " to ".join(dict.fromkeys(number_text(end / steps, digits) for end in ends))
 
 
-def spots(frame: Frame) -> dict[str, Spot]:
+def spots(frame: Frame, measured: Frame | None = None) -> dict[str, Spot]:
     """By "hot" and "cold". The stream's own measurements come first, so that all outputs agree."""
     is_celsius = frame.calibration is not None
+    frame = frame if is_celsius else measured or frame
     found: dict[str, Sequence[float]] = {}
     if is_celsius:
         found = {name: (s["x"], s["y"], s["celsius"]) for name, s in readout.spots(frame).items()}

@@ -114,6 +114,7 @@ class Encoder:
         self._noted = noted
         self._colouring = Colouring(options.palette)
         self._overlay, self._palette = Overlay(options.overlay), options.palette
+        self._measured = first  # the latest frame with counts, which an overlay's scale needs
         self._last_key = -np.inf
         self._picture = open_picture_codec(layout.picture_size)
         self._counts: PlaneCodec | None = None
@@ -135,7 +136,7 @@ class Encoder:
         key = key or place.seconds - self._last_key >= KEY_INTERVAL_SECONDS
         if key:
             self._last_key = place.seconds
-        if self._counts is None:
+        if self._counts is None or frame.raw is None:
             picture, counts, bound = self._encode_picture(frame, key), None, None
         else:
             raw, bound = self._rounder.round(frame)
@@ -154,7 +155,10 @@ class Encoder:
 
     def _encode_picture(self, frame: Frame, key: bool) -> bytes:
         assert frame.image is not None
-        pixels = self._overlay.draw(frame, self._palette) if self._overlay else frame.image
+        pixels = frame.image
+        if self._overlay:
+            self._measured = self._measured if frame.raw is None else frame
+            pixels = self._overlay.draw(frame, self._palette, self._measured)
         return self._picture.encode(self._colouring.planes(pixels), key)
 
 

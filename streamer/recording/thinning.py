@@ -49,14 +49,14 @@ class Thinner:
         return sample.size + (self._held_bytes if sample.alarm else 0)
 
     def write(self, file: OutputFile, sample: Sample) -> None:
-        if self._every is None or sample.counts is None:
+        if self._every is None or not sample.tracks.layout.depth:
             file.write(sample)
             return
         self._forget(sample.seconds)
         if sample.alarm:
             self._alarm_at = sample.seconds
             self._restore(file)
-        is_due = sample.seconds >= self._due - EARLY
+        is_due = sample.counts is not None and sample.seconds >= self._due - EARLY
         if is_due:
             self._due = ((sample.seconds + EARLY) // self._every + 1) * self._every
         if sample.seconds - self._alarm_at <= self._after + EARLY:

@@ -79,6 +79,16 @@ def test_version_2_stays_readable():
     assert rounded.meta["raw_tolerance"] == {"counts": 9}
 
 
+def test_version_2_with_an_overlay_stays_readable(caplog):
+    """Its picture is in iron, enlarged, with a scale and the time around it."""
+    path = GOLDEN.with_name("version-2-overlay.mkv")
+    (measured,) = RecordingSource(path)
+    assert np.array_equal(measured.raw, np.arange(17 * 19).reshape(17, 19) * 200)
+    (shown,) = RecordingSource(path, SourceOptions(track="picture"))
+    assert np.abs(shown.raw - np.add.outer(5 * np.arange(17), 9 * np.arange(19))).max() <= 4
+    assert not caplog.text
+
+
 @pytest.mark.parametrize("colours", PALETTES)
 def test_without_counts_the_grey_picture_comes_back(path, colours, caplog):
     record(path, clip(12, size=(161, 121)), raw=False, palette=colours)

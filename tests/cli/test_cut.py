@@ -2,11 +2,18 @@
 
 import json
 
+import av
 import cv2
 import numpy as np
+import pytest
 
 import streamer
-from tests.recording.footage import frame_at, record
+from streamer.capture import make_source
+from streamer.cli.enhance import _recipe
+from streamer.engine.convert.metrics_file import ROWS_NAME
+from streamer.engine.convert.plan import make_plan
+from streamer.engine.convert.worker import run_task
+from tests.recording.footage import frame_at, indices, playable_frames, record
 from tests.support import run_streamer
 
 
@@ -50,3 +57,50 @@ def test_a_cut_of_segments_keeps_what_was_recorded(tmp_path, monkeypatch):
     succeed("enhance", "site-*.mkv", "stills", "-o", "out/", *part)
     written = sorted(path.name.rpartition("Z")[2] for path in (tmp_path / "out").iterdir())
     assert written == ["19.png", "20.png", "_000019.png", "_000020.png"]
+
+
+@pytest.fixture
+def thinned(tmp_path):
+    """Segments with counts in frames 0, 10, 20, 25 to 29, 30 and 40, and an empty one."""
+    frames = [frame_at(n, alarms=["pan"] * (n == 28), position={"latitude": n}) for n in range(45)]
+    record(tmp_path / "site.mkv", frames, segment=2, raw_every=1, before=0.3, after=0.1)
+    (tmp_path / "site-20260101T000005Z.mkv").touch()
+    return frames
+
+
+def converted(folder, name, **flags):
+    recipe = _recipe(flags)
+    (task,) = make_plan([str(folder / "site-*.mkv")], str(folder / name), recipe).tasks
+    return run_task(task, recipe, folder, 1).staged / name
+
+
+def test_a_cut_of_thinned_segments_keeps_every_picture_and_the_counts(tmp_path, thinned):
+    cut = converted(tmp_path, "cut.mkv", start="1.3", duration="2")
+    assert indices(cut) == [20, *range(25, 31)]
+    with streamer.open_source(cut) as source:
+        assert {frame.calibration for frame in source} == {thinned[0].calibration}
+    assert make_source(cut).info.details["raw_every"] == "1s"
+    with streamer.open_source(cut, track="picture") as source:
+        for before, after in zip(thinned[13:33], source, strict=True):
+            assert np.abs(after.raw.astype(int) - before.image).mean() < 3
+            assert (after.time_ns, after.metrics) == (before.time_ns, before.metrics)
+            assert all(after.meta[key] == before.meta[key] for key in ("alarms", "position"))
+
+    sparser = converted(tmp_path, "sparser.mkv", raw_every="4s")
+    assert indices(sparser) == [0, 10, 20, *range(25, 31), 40] and playable_frames(sparser) == 45
+    assert playable_frames(converted(tmp_path, "between.mkv", start="0.2", duration="0.5")) == 5
+    assert playable_frames(converted(tmp_path, "anew.mkv", enhancer="none")) == 10
+
+
+def test_a_clip_of_thinned_segments_has_a_steady_scale(tmp_path, thinned):
+    clip = converted(tmp_path, "clip.mp4", start="0.8", duration="0.5", overlay=["scale"])
+    with av.open(str(clip)) as video:
+        labels = [f.to_ndarray(format="gray")[:, -100:].astype(int) for f in video.decode(video=0)]
+    assert len(labels) == 5 and labels[0].std() > 10
+    assert all(np.abs(each - labels[2]).mean() < 1 for each in labels)
+
+
+def test_the_rows_of_a_cut_keep_their_times_in_the_whole(tmp_path, thinned):
+    cut = converted(tmp_path, "a.mkv", start="2.5", duration="0.2", enhancer="none")
+    rows = map(json.loads, cut.with_name(ROWS_NAME).read_text().splitlines())
+    assert [(row["index"], row["seconds"]) for row in rows] == [(25, 2.5), (26, 2.6)]

@@ -53,6 +53,7 @@ class Recipe(msgspec.Struct, frozen=True):
     source: SourceOptions
     picture: PictureSettings
     output: OutputSettings
+    is_plain: bool = False  # nothing asks for the frames to be enhanced or measured anew
 
     def uncut(self) -> SourceOptions:
         """For a file that is one frame of a longer piece of footage."""

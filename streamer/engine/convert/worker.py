@@ -11,6 +11,7 @@ from pathlib import Path
 
 from streamer import meta
 from streamer.capture import default_name, make_source
+from streamer.engine.convert import thinned
 from streamer.engine.convert.metrics_file import ROWS_NAME
 from streamer.engine.convert.task import Outcome, Recipe, Task, open_inputs
 from streamer.engine.convert.writers import open_writer
@@ -68,6 +69,18 @@ def _convert(
         if on_frame:
             on_frame()
 
+    if raw_every := thinned.interval_of(task, recipe):
+        with (
+            thinned.open_cut(task, recipe, raw_every, outcome) as (frames, write),
+            (outcome.staged / ROWS_NAME).open("w", encoding="ascii") as rows,
+        ):
+            for frame in frames:
+                if stop.is_set():
+                    raise StreamerError("interrupted")
+                store(frame)
+                outcome.frames += 1
+        return
+
     name = default_name(os.path.commonpath(task.inputs))
     shared = SharedSettings(publish=None, workers=workers)
     settings = {name: StreamSettings(picture=recipe.picture)}
@@ -118,6 +131,8 @@ def _frames(
     timeline.expect(fps or source.info.fps)
     with source:
         for frame in source:
+            if timeline.is_empty:
+                timeline.seconds = frame.footage_time  # a cut keeps the times of the whole
             timeline.place(frame, None if fps else meta.MEDIA_TIME.get(frame))
             outcome.lost = source.dropped
             yield frame
