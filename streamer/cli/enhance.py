@@ -23,7 +23,7 @@ from streamer.cli.support import abandoned_on, stop_on_signals, with_flags
 from streamer.errors import StreamerError, UsageError
 
 if TYPE_CHECKING:
-    from streamer.engine.convert.batch import Tally
+    from streamer.engine.convert.batch import Totals
     from streamer.engine.convert.task import Recipe
 
 log = logging.getLogger(__name__)
@@ -107,7 +107,7 @@ def enhance(
         finally:
             with abandoned_on(stop, grace=0.5):  # a frozen scheduler never says goodbye
                 exits.close()
-    _conclude(batch.tally, output or str(metrics))
+    _conclude(batch.totals, output or str(metrics))
 
 
 @contextlib.contextmanager
@@ -149,17 +149,19 @@ def _recipe(flags: dict[str, Any]) -> "Recipe":
     return Recipe(pick(SourceOptions, flags), picture, output, is_plain)
 
 
-def _conclude(tally: "Tally", output: str) -> None:
-    has_result = tally.written or tally.skipped or tally.frames
+def _conclude(totals: "Totals", output: str) -> None:
+    has_result = totals.written or totals.skipped or totals.frames
     if has_result:
-        files = f"in {tally.written} new file(s)" if tally.written or tally.skipped else "measured"
-        parts = [f"{output}: {tally.frames} frames {files}"]
-        if tally.skipped:
-            parts.append(f"skipped {tally.skipped} finished file(s), which --overwrite would redo")
-        if tally.lost:
-            parts.append(f"{tally.lost} damaged frame(s) left out")
+        files = (
+            f"in {totals.written} new file(s)" if totals.written or totals.skipped else "measured"
+        )
+        parts = [f"{output}: {totals.frames} frames {files}"]
+        if totals.skipped:
+            parts.append(f"skipped {totals.skipped} finished file(s), which --overwrite would redo")
+        if totals.lost:
+            parts.append(f"{totals.lost} damaged frame(s) left out")
         log.info("%s", "; ".join(parts))
-    if len(tally.failures) == 1 and not has_result:
-        raise StreamerError(tally.failures[0])
-    if tally.failures:
-        raise StreamerError(f"{len(tally.failures)} input(s) failed")
+    if len(totals.failures) == 1 and not has_result:
+        raise StreamerError(totals.failures[0])
+    if totals.failures:
+        raise StreamerError(f"{len(totals.failures)} input(s) failed")

@@ -9,7 +9,7 @@ from streamer.engine.settings import PictureSettings
 from streamer.metrics import LIVE, check_names, measure
 from streamer.metrics.legibility import LEGIBILITY, legibility
 from streamer.metrics.table import LOWER_IS_BETTER
-from streamer.report.sample import Clip
+from streamer.report.sample import Excerpt
 from streamer.report.sweep import Sweep
 from streamer.report.trial import try_enhancer
 
@@ -41,7 +41,7 @@ class Comparison:
         self.metrics = check_names(wanted)
         self.columns = (TIME, *self.metrics, *LEGIBILITY)
         self.frames: list[Sampled] = []
-        self.shown: dict[int, Clip] = {}  # by place in `frames`: those that get pictures
+        self.shown: dict[int, Excerpt] = {}  # by place in `frames`: those that get pictures
         # spec -> column -> the value for each frame
         self.values: dict[str, dict[str, list[float]]] = {
             spec: {column: [] for column in self.columns}
@@ -49,7 +49,7 @@ class Comparison:
             for spec in sweep.specs
         }
 
-    def add(self, clip: Clip, expected: int, advance: Callable[[str], None]) -> None:
+    def add(self, clip: Excerpt, expected: int, advance: Callable[[str], None]) -> None:
         """Measure one of about `expected` frames. `advance` is called after each spec."""
         raw = clip.frames[-1].raw
         assert raw is not None
@@ -82,7 +82,7 @@ class Comparison:
         """Each plain spec, and the best of each sweep."""
         return list(dict.fromkeys(self.best(sweep) for sweep in self.sweeps))
 
-    def _offer_to_show(self, clip: Clip, expected: int) -> None:
+    def _offer_to_show(self, clip: Excerpt, expected: int) -> None:
         place = len(self.frames) - 1
         largest = max(self.frames[at].width * self.frames[at].height for at in (*self.shown, place))
         room = min(max(MAX_SHOWN_PIXELS // (largest * len(self.sweeps)), 1), MAX_SHOWN_FRAMES)

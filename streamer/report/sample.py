@@ -29,7 +29,7 @@ Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
-class Clip:
+class Excerpt:
     """A sampled frame, last, after those that led up to it."""
 
     name: str
@@ -70,7 +70,7 @@ class Sampler:
     def __len__(self) -> int:
         return sum(piece.wanted for piece in self._pieces)
 
-    def __iter__(self) -> Generator[Clip, None, None]:
+    def __iter__(self) -> Generator[Excerpt, None, None]:
         found = False
         for piece in self._pieces:
             try:
@@ -96,7 +96,7 @@ class Sampler:
             return None
         return _Piece(location, name, length)
 
-    def _clips(self, piece: _Piece) -> Iterator[Clip]:
+    def _clips(self, piece: _Piece) -> Iterator[Excerpt]:
         length = piece.wanted * ENDLESS_STRIDE if piece.length is None else piece.length
         due = deque(_spread(range(length), piece.wanted))
         recent: deque[Frame] = deque()
@@ -110,7 +110,7 @@ class Sampler:
                 recent.popleft()
             if meta.SHUTTER.get(frame):
                 continue
-            pending = Clip(piece.name, None if length == 1 else frame.index, tuple(recent))
+            pending = Excerpt(piece.name, None if length == 1 else frame.index, tuple(recent))
             if place >= due[0]:
                 yield pending
                 pending = None

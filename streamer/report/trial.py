@@ -13,7 +13,7 @@ from streamer.engine.settings import PictureSettings
 from streamer.engine.stages.stage import Work
 from streamer.engine.stream import Stream
 from streamer.frame import Image
-from streamer.report.sample import Clip
+from streamer.report.sample import Excerpt
 
 # Processor time ignores other programs, but Windows counts it in steps of 16 ms.
 _clock = time.perf_counter if sys.platform == "win32" else time.thread_time
@@ -27,7 +27,7 @@ class Trial(NamedTuple):
     milliseconds: float
 
 
-def try_enhancer(spec: str, clip: Clip, settings: PictureSettings) -> Trial:
+def try_enhancer(spec: str, clip: Excerpt, settings: PictureSettings) -> Trial:
     """It takes a stream's steps itself, to time them, and to skip the jobs of the lead-in."""
     stream = Stream(clip.name, msgspec.structs.replace(settings, enhancer=spec), live=False)
     preparing: list[float] = []

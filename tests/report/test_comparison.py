@@ -7,7 +7,7 @@ from streamer.enhancers.spec import parse_spec
 from streamer.enhancers.video import VideoEnhancer
 from streamer.frame import Frame
 from streamer.report.comparison import Comparison
-from streamer.report.sample import Clip
+from streamer.report.sample import Excerpt
 from streamer.report.sweep import parse_sweeps
 from streamer.report.trial import try_enhancer
 from tests.enhancers.samples import scene
@@ -16,7 +16,7 @@ from tests.enhancers.samples import scene
 def compare(specs, pictures, best="entropy"):
     comparison = Comparison(parse_sweeps(specs), [], best, PictureSettings())
     for picture in pictures:
-        comparison.add(Clip("a", None, (Frame(raw=picture),)), len(pictures), lambda spec: None)
+        comparison.add(Excerpt("a", None, (Frame(raw=picture),)), len(pictures), lambda spec: None)
     return comparison
 
 
@@ -25,7 +25,7 @@ def test_a_trial_gives_the_picture_of_a_run(spec):
     frames = [Frame(raw=scene(np.uint16, seed=n), meta={"media_time": n / 9}) for n in range(5)]
     video = VideoEnhancer(parse_spec(spec))
     jobs = [video.prepare(frame.raw, seconds=frame.meta["media_time"]) for frame in frames]
-    trial = try_enhancer(spec, Clip("a", 4, tuple(frames)), PictureSettings())
+    trial = try_enhancer(spec, Excerpt("a", 4, tuple(frames)), PictureSettings())
     assert np.array_equal(trial[:2], jobs[-1].run())
 
 

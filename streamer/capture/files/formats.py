@@ -12,7 +12,7 @@ HEAD_BYTES = 4096
 _SIGNATURES = (
     (rb"\x89PNG\r\n\x1a\n.{,200}\0\0\0\x08acTL", "video:Video"),
     (rb"\x89PNG\r\n\x1a\n", "stills:Png"),
-    (rb"\xff\xd8\xff", "jpeg:Jpeg"),
+    (rb"\xff\xd8\xff", "jpeg:JpegFile"),
     (rb"II[*+]\0|MM\0[*+]", "tiff:Tiff"),
     (rb"\x93NUMPY", "npy:Npy"),
     (rb"[FA]FF\0", "flir:Flir"),

@@ -26,7 +26,7 @@ _RADIOMETRY_DAMAGED = "the radiometric data in this JPEG is damaged or cut short
 
 
 @dataclass
-class Segments:
+class JpegParts:
     """What stands before the picture."""
 
     width: int = 0
@@ -38,8 +38,8 @@ class Segments:
     app3: list[bytes] = field(default_factory=list)
 
 
-def parse_segments(data: bytes) -> Segments:
-    found = Segments()
+def parse_segments(data: bytes) -> JpegParts:
+    found = JpegParts()
     at = 2
     for _ in range(_MAX_SEGMENTS):
         at = data.find(b"\xff", at)  # some cameras leave stray bytes between segments
@@ -67,7 +67,7 @@ def parse_segments(data: bytes) -> Segments:
     return found
 
 
-class Jpeg(Reader):
+class JpegFile(Reader):
     """The reader of JPEG photos, radiometric ones too."""
 
     def describe(self) -> SourceInfo:
@@ -109,14 +109,14 @@ class Jpeg(Reader):
             meta.POSITION.set(frame, position | dji_position(segments.xmp))
         yield frame
 
-    def _picture(self, data: bytes, segments: Segments) -> Image:
+    def _picture(self, data: bytes, segments: JpegParts) -> Image:
         if not segments.scan or data.find(b"\xff\xd9", segments.scan) < 0:
             raise Unreadable(DAMAGED)
         check_size(segments.width, segments.height)
         return self.source.heat.from_video(decode_picture(data, "mjpeg"))
 
 
-def _flir_file(segments: Segments) -> tuple[io.BytesIO, fff.Directory] | None:
+def _flir_file(segments: JpegParts) -> tuple[io.BytesIO, fff.Directory] | None:
     """The FFF frame in the segments. Visible-light photos carry one that has no counts."""
     if not segments.flir:
         return None
@@ -130,7 +130,7 @@ def _flir_file(segments: Segments) -> tuple[io.BytesIO, fff.Directory] | None:
     return (file, directory) if fff.RAW in directory.records else None
 
 
-def _dji_counts(segments: Segments) -> Image | None:
+def _dji_counts(segments: JpegParts) -> Image | None:
     """Nothing states their size, and the picture may be an enlargement, so its shape is used."""
     data = b"".join(segments.app3)
     if len(data) < 128:

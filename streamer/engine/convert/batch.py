@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class Tally:
+class Totals:
     """What a conversion came to."""
 
     frames: int = 0
@@ -38,7 +38,7 @@ class Batch:
     """A conversion's tasks. The constructor writes nothing, and refuses to overwrite."""
 
     def __init__(self, plan: Plan, recipe: Recipe, metrics: Path | None, overwrite: bool) -> None:
-        self.tally = Tally()
+        self.totals = Totals()
         self._plan = plan
         self._recipe = recipe
         self._metrics = metrics and metrics.absolute()
@@ -63,7 +63,7 @@ class Batch:
             if os.path.lexists(self._metrics):
                 self._check_free(self._metrics, ours)
             self.tasks = plan.tasks  # finished ones are measured again, and not written again
-        self.tally.skipped = sum(map(len, self._kept.values()))
+        self.totals.skipped = sum(map(len, self._kept.values()))
 
     def run(self, submit: Submit, stop: threading.Event, on_task: Callable[[int], None]) -> None:
         """`on_task` is told how many frames each finished task had."""
@@ -120,8 +120,8 @@ class Batch:
         for failure in outcome.failures:
             self._fail(failure)
         self._rows[task] = outcome.staged / ROWS_NAME
-        self.tally.frames += outcome.frames
-        self.tally.lost += outcome.lost
+        self.totals.frames += outcome.frames
+        self.totals.lost += outcome.lost
         return outcome.frames
 
     def _put_in_place(self, task: Task, outcome: Outcome) -> None:
@@ -135,7 +135,7 @@ class Batch:
             self._journal.note(self._prints[task], not outcome.failures, places)
         for name in new:
             os.replace(outcome.staged / name, folder / name)
-        self.tally.written += len(new)
+        self.totals.written += len(new)
         numbered = task.existing_outputs(folder) if task.form == "numbered" else []
         if older := set(numbered) - set(outcome.outputs):
             log.warning("%d image(s) of an earlier run remain, from %s on", len(older), min(older))
@@ -154,6 +154,6 @@ class Batch:
             partial.unlink(missing_ok=True)
 
     def _fail(self, message: str, error: Exception | None = None) -> None:
-        self.tally.failures.append(message)
+        self.totals.failures.append(message)
         if self._plan.is_batch:
             log.error("%s", message, exc_info=error)
