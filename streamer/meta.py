@@ -73,6 +73,8 @@ REGION_POLYGONS: Key[dict[str, list[list[int]]]] = Key("region_polygons", dict[s
 REGION_LIMITS: Key[dict[str, dict[str, Any]]] = Key("region_limits", dict[str, dict[str, Any]])
 ALARMS: Key[list[str]] = Key("alarms", list[str])
 ALARM_CONDITIONS: Key[dict[str, list[str]]] = Key("alarm_conditions", dict[str, list[str]])
+# Set while pixels that may yet prove stuck are still in the frame's figures.
+DOUBTFUL: Key[bool] = Key("doubtful", bool)
 RUN: Key[str] = Key("run", str)
 GAP: Key[dict[str, int]] = Key("gap", dict[str, int])
 # The frames just before this one that a recording has without counts. They were not lost.
@@ -87,6 +89,7 @@ DERIVED: tuple[Key[Any], ...] = (
     REGION_LIMITS,
     ALARMS,
     ALARM_CONDITIONS,
+    DOUBTFUL,
     RUN,
     GAP,
     LEFT_OUT,

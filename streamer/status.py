@@ -15,6 +15,7 @@ LOST = "lost"  # a subscriber's own word for a publisher that has gone silent
 EventKind: TypeAlias = Literal[
     "alarm", "alarm_cleared", "source_lost", "source_back", "sink_failed", "sink_recovered"
 ]
+ALARM_EVENTS: tuple[EventKind, ...] = ("alarm", "alarm_cleared")
 PresenceKind: TypeAlias = Literal["publisher_lost", "publisher_back"]  # a viewer's own events
 
 

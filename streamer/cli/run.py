@@ -157,8 +157,6 @@ def run(
 def _own_subscription(engine: "Run") -> "Subscription":
     from streamer.viewer.subscription import Subscription
 
-    # Alarms that come and go while no page is open must still be in its list.
-    has_alarms = any(stream.picture.settings.has_alarms for stream in engine.streams.values())
     publisher = engine.publisher
     subscribe = partial(publisher.subscribe_locally, control=True, raw=True, timeout=None)
-    return Subscription(publisher.endpoint, subscribe, on_demand=not has_alarms)
+    return Subscription(publisher.endpoint, subscribe, on_demand=True, events=publisher.events)

@@ -14,15 +14,16 @@ from typing import Any, TypeAlias
 from streamer import meta
 from streamer.frame import Frame
 from streamer.monitor.notice import Notice, notice_id
+from streamer.monitor.tally import shows_scene
 from streamer.readout import MAX_REGIONS, number, text
 from streamer.regions import Limit, Region, Unit, regions_of, watched_metric
+from streamer.status import ALARM_EVENTS
 from streamer.wire.messages import Event, Status
 
 EVENT_PATIENCE = 1.0  # seconds that an event waits for the frames before it
 STATUS_PATIENCE = 2.0  # and that a status must disagree before it is believed without a frame
 SETTLING_SECONDS = 2.0  # of a new run's frames, beyond a region's delay, to raise an alarm again
 
-_ALARM_EVENTS = ("alarm", "alarm_cleared")
 # A region and a condition. That is empty where it is not known: statuses do not say, and nor do the
 # first release's frames.
 _Subject: TypeAlias = tuple[str, str]
@@ -85,7 +86,7 @@ class Ledger:
         while self._waiting:
             event, heard = self._waiting[0]
             is_due = event.run == self._run and event.index <= self._index
-            if event.event in _ALARM_EVENTS and not is_due and now - heard < EVENT_PATIENCE:
+            if event.event in ALARM_EVENTS and not is_due and now - heard < EVENT_PATIENCE:
                 break
             notices += self._tell(self._waiting.popleft()[0])
         return notices
@@ -96,7 +97,7 @@ class Ledger:
 
     def _tell(self, event: Event) -> Iterator[Notice]:
         notice = self._notice(event.event, event.run, event.index, event.time_ns, event.details)
-        if event.event not in _ALARM_EVENTS:
+        if event.event not in ALARM_EVENTS:
             yield notice
             return
         self._enter(event.run)
@@ -162,7 +163,7 @@ class Ledger:
         return dataclasses.replace(cleared, details=details, peak=peak, ends=alarm.id)
 
     def _follow_peaks(self, frame: Frame) -> None:
-        for (name, condition), alarm in () if meta.SHUTTER.get(frame) else self.raised.items():
+        for (name, condition), alarm in self.raised.items() if shows_scene(frame) else ():
             if frame.index >= alarm.index and alarm.run == self._run:
                 limit = Limit(condition or "above", alarm.detail("statistic") or "max", 0)
                 unit: Unit = "counts" if alarm.unit.startswith("counts") else "C"

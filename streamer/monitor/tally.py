@@ -9,7 +9,7 @@ from streamer.readout import MAX_REGIONS
 
 
 @dataclass(slots=True)
-class Tally:
+class RegionTally:
     """One region's figures over one or more frames."""
 
     low: float
@@ -17,15 +17,20 @@ class Tally:
     high: float
     frames: int = 1
 
-    def add(self, other: "Tally") -> None:
+    def add(self, other: "RegionTally") -> None:
         self.frames += other.frames
         self.mean += (other.mean - self.mean) * other.frames / self.frames
         self.low, self.high = min(self.low, other.low), max(self.high, other.high)
 
 
-def tallies_of(frame: Frame) -> Iterator[tuple[str, str, Tally]]:
+def shows_scene(frame: Frame) -> bool:
+    """Whether its figures are the scene's, and not the shutter's or perhaps a stuck pixel's."""
+    return not (meta.SHUTTER.get(frame) or meta.DOUBTFUL.get(frame))
+
+
+def tallies_of(frame: Frame) -> Iterator[tuple[str, str, RegionTally]]:
     """Each region's name, unit and figures. The whole frame's name is empty."""
-    if meta.SHUTTER.get(frame):  # the sensor then measures the shutter
+    if not shows_scene(frame):
         return
     regions = frame.meta.get(meta.REGIONS.name)
     for region in ["", *(list(regions)[:MAX_REGIONS] if isinstance(regions, dict) else ())]:
@@ -39,4 +44,4 @@ def tallies_of(frame: Frame) -> Iterator[tuple[str, str, Tally]]:
         except KeyError:
             continue
         if abs(low) + abs(mean) + abs(high) < 1e12:  # and so none is NaN
-            yield region[:100], unit, Tally(low, mean, high)
+            yield region[:100], unit, RegionTally(low, mean, high)

@@ -139,7 +139,7 @@ class Watcher:
         return None
 
     def _take_events(self) -> None:
-        events = self._subscriber.events
+        events = self._subscriber.all_events
         while events:
             event = events.popleft()
             if stream := self._stream(event.stream):

@@ -10,7 +10,6 @@ from collections.abc import AsyncIterator, Callable, Sequence
 from typing import Any
 
 from streamer import readout
-from streamer.regions import CONDITIONS
 from streamer.viewer.channel import Channel
 from streamer.viewer.subscription import MAX_STREAMS, Subscription
 from streamer.wire.messages import Status
@@ -149,8 +148,5 @@ class Hub:
     def _rest(self) -> None:
         for subscription in self.subscriptions:
             statuses = subscription.statuses().values() if subscription.on_demand else ()
-            # Limits may have been set since the start, and their alarms must be listed too.
-            settings = (region for status in statuses for region in status.regions.values())
-            has_limits = any(region.keys() & CONDITIONS for region in settings)
-            if not has_limits and sum(status.fps for status in statuses) >= _CHEAP_FPS:
+            if sum(status.fps for status in statuses) >= _CHEAP_FPS:
                 subscription.close()

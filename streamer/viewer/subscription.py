@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -25,9 +26,9 @@ class Subscription:
     """The newest frames and the events of one endpoint.
 
     `subscribe` makes a subscriber in "latest" mode with no time-out. A subscription that is
-    `on_demand` is open only while somebody watches. One that is `remote` tells, in the log and
-    among its events, when the publisher is lost or back. `sinks` are the viewer's own, which are
-    shown beside each stream's.
+    `on_demand` is open only while somebody watches, so it is given its publisher's own `events`.
+    One that is `remote` tells, in the log and among its events, when the publisher is lost or
+    back. `sinks` are the viewer's own, which are shown beside each stream's.
     """
 
     can_pause = False  # whether its last frame still holds, however old it is
@@ -38,6 +39,7 @@ class Subscription:
         subscribe: Callable[[], Subscriber],
         *,
         on_demand: bool = False,
+        events: deque[Event] | None = None,
         remote: bool = False,
         sinks: Callable[[], dict[str, SinkHealth]] = dict,
     ) -> None:
@@ -45,6 +47,7 @@ class Subscription:
         self.on_demand = on_demand
         self.on_frame: Callable[[], None] = lambda: None  # called on the subscription's thread
         self.see: Callable[[Frame], None] = lambda frame: None  # and so is this
+        self._events = events
         self._sinks = sinks
         self._remote = remote
         self._subscribe = subscribe
@@ -78,7 +81,9 @@ class Subscription:
         return [self._newest.pop(name) for name in list(self._newest)]
 
     def take_events(self) -> list[Event]:
-        events = self._subscriber.events if self._subscriber else None
+        events = self._events
+        if events is None and self._subscriber:
+            events = self._subscriber.all_events
         return [events.popleft() for _ in range(len(events))] if events else []
 
     def statuses(self) -> dict[str, Status]:
@@ -106,7 +111,7 @@ class Subscription:
                 level = logging.WARNING if notice.event in BAD_NEWS else logging.INFO
                 log.log(level, "%s", ": ".join(filter(None, (notice.title, notice.explanation))))
                 fields = {key: value for key, value in notice.message.items() if key != "id"}
-                subscriber.events.append(Event(run="", uptime=0, index=0, **fields))
+                subscriber.all_events.append(Event(run="", uptime=0, index=0, **fields))
             time.sleep(_PRESENCE_SECONDS)
 
     def _receive(self, subscriber: Subscriber, newest: dict[str, tuple[Frame, float]]) -> None:

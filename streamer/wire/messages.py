@@ -136,6 +136,10 @@ class Event(Header, kw_only=True, tag="event"):
     details: dict[str, Any] = {}
 
 
+class HealthEvent(Event, kw_only=True, tag="health"):
+    """An event of a source or a sink, kept from programs that take every `event` for an alarm."""
+
+
 _PARTS: dict[str, type[FrameHeader]] = {
     "picture": Picture,
     "jpeg": Jpeg,
@@ -184,7 +188,17 @@ def _plain(value: Any) -> Any:
 
 _encoder = msgspec.json.Encoder(enc_hook=_plain)
 _decoder = msgspec.json.Decoder(
-    Picture | Jpeg | Raw | Metrics | PackedPicture | PackedRaw | Video | Status | Event | Counts
+    Picture
+    | Jpeg
+    | Raw
+    | Metrics
+    | PackedPicture
+    | PackedRaw
+    | Video
+    | Status
+    | Event
+    | HealthEvent
+    | Counts
 )
 
 

@@ -6,6 +6,7 @@ import secrets
 import selectors
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 
@@ -19,7 +20,7 @@ from streamer.threads import start_thread
 from streamer.wire import requests
 from streamer.wire.endpoints import bind, parse_endpoint
 from streamer.wire.keys import Doorkeeper, ServerKeys, check_exposure
-from streamer.wire.messages import MalformedMessage
+from streamer.wire.messages import Event, MalformedMessage
 from streamer.wire.sender import Sender
 from streamer.wire.sockets import has_input, serving_socket
 from streamer.wire.subscriber import Subscriber
@@ -60,6 +61,7 @@ class Publisher:
         self.describe = describe
         self.change = change
         self.bad_requests = 0
+        self.events: deque[Event] = deque(maxlen=1000)  # for the run's own viewer to take
         self._started = time.monotonic()
         self._lock = threading.Condition(threading.Lock())
         self._senders = {
@@ -111,7 +113,7 @@ class Publisher:
 
     def announce(self, frame: Frame, event: EventKind, details: dict[str, Any]) -> None:
         with self._lock:
-            self._senders[frame.stream].announce(frame, event, details)
+            self.events.append(self._senders[frame.stream].announce(frame, event, details))
 
     def set_state(self, stream: str, state: StreamState, detail: str = "") -> None:
         if state in FINAL:

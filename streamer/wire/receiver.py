@@ -14,7 +14,16 @@ from streamer.threads import death_of, start_thread
 from streamer.wire import messages
 from streamer.wire.keys import ClientKeys
 from streamer.wire.link import Link
-from streamer.wire.messages import Counts, Event, MalformedMessage, Message, Part, Status, topic
+from streamer.wire.messages import (
+    Counts,
+    Event,
+    HealthEvent,
+    MalformedMessage,
+    Message,
+    Part,
+    Status,
+    topic,
+)
 from streamer.wire.reception import STALE_SECONDS, Reception
 from streamer.wire.requests import Leave, Request, encode_request
 
@@ -49,6 +58,7 @@ class Receiver:
         self.closed = threading.Event()
         self.reception = Reception(parts, ordered, time.monotonic(), self.count_malformed)
         self.events: deque[Event] = deque(maxlen=1000)
+        self.all_events: deque[Event] = deque(maxlen=1000)
         self.outbox: list[Request] = []
         self.answers: dict[int, Message | None] = {}  # by the ids of the requests that want one
         self.other_streams: set[str] = set()
@@ -58,7 +68,8 @@ class Receiver:
         self._ordered = ordered
         self._stream = stream
         self._client = secrets.token_hex(8)
-        self._pulled_topics = [topic("event", stream), b"status/", topic("reply", self._client)]
+        self._pulled_topics = [topic("event", stream), topic("health", stream)]
+        self._pulled_topics += [b"status/", topic("reply", self._client)]
         self._pushed_topics = [topic(part, stream) for part in parts] + self._pulled_topics
         self._ticked, self._frozen_seconds = time.monotonic(), 0.0
 
@@ -136,7 +147,9 @@ class Receiver:
                 if len(self.other_streams) < 20:
                     self.other_streams.add(header.stream)
             elif isinstance(header, Event):
-                self.events.append(header)
+                self.all_events.append(header)
+                if not isinstance(header, HealthEvent):
+                    self.events.append(header)
             elif isinstance(header, Counts):
                 if header.answers in self.answers:
                     self.answers[header.answers] = message

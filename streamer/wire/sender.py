@@ -7,9 +7,18 @@ from functools import partial
 from typing import Any, get_args
 
 from streamer.frame import Frame
-from streamer.status import EventKind, StreamState
+from streamer.status import ALARM_EVENTS, EventKind, StreamState
 from streamer.wire import messages, requests, samples
-from streamer.wire.messages import PACKED_PARTS, PLAIN_PARTS, Counts, Event, Part, Status, topic
+from streamer.wire.messages import (
+    PACKED_PARTS,
+    PLAIN_PARTS,
+    Counts,
+    Event,
+    HealthEvent,
+    Part,
+    Status,
+    topic,
+)
 from streamer.wire.replay import MAX_FOLLOWERS, ReplayBuffer
 from streamer.wire.side_thread import SideThread
 from streamer.wire.video_sender import VideoSender
@@ -75,15 +84,17 @@ class Sender:
         for request in list(self._waiting.values()):
             self._send_newest(request, payloads)
 
-    def announce(self, frame: Frame, event: EventKind, details: dict[str, Any]) -> None:
-        header = Event(
+    def announce(self, frame: Frame, event: EventKind, details: dict[str, Any]) -> Event:
+        kind, form = ("event", Event) if event in ALARM_EVENTS else ("health", HealthEvent)
+        header = form(
             **self._identity(),
             event=event,
             index=frame.index,
             time_ns=frame.time_ns,
             details=details,
         )
-        self._send(messages.encode(topic("event", self.name), header))
+        self._send(messages.encode(topic(kind, self.name), header))
+        return header
 
     def set_state(self, state: StreamState, detail: str) -> None:
         if self._state != (state, detail):

@@ -88,6 +88,7 @@ class Subscriber:
         )
         self._reception = self._receiver.reception
         self.events = self._receiver.events
+        self.all_events = self._receiver.all_events
         # One that is forgotten, or is still open at exit, would keep a publisher waiting for it.
         self._finalizer = weakref.finalize(self, self._receiver.close)
         if self._ordered:

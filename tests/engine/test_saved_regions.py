@@ -113,3 +113,21 @@ def test_a_subscriber_edits_many_regions_and_records_but_never_names_a_path(tmp_
     assert len(files) == 2
     with streamer.open_source(files[0]) as source:
         assert len(next(source).meta["regions"]) == 200
+
+
+# Users keep such files, so this must never be changed to suit the code.
+VERSION_1 = """{"version": 1, "streams": {"gate": {
+  "door": {"was": {"above": 40.0}, "now": {"x": 3, "above": 50.0, "area": 4, "emissivity": 0.9}},
+  "roof": {"was": {"polygon": [[1, 1], [9, 1], [5, 9]]}, "now": null},
+  "Tür": {"was": null, "now": {"watch": "mean", "difference": 5.0, "versus": "wall"}}}}}
+"""
+
+
+def test_a_file_of_version_1_opens_whole():
+    Path("site.toml").write_text(SITE, "utf-8")
+    Path("site.regions.json").write_text(VERSION_1, "utf-8")
+    assert regions(start("site.toml"), "gate") == {
+        "door": {"x": 3, "above": 50, "area": 4, "emissivity": 0.9},
+        "wall": {"below": 1},
+        "Tür": {"watch": "mean", "difference": 5, "versus": "wall"},
+    }

@@ -51,7 +51,8 @@ def test_the_manuals_stage_and_sink_run_as_printed(monkeypatch, capsys):
 
 def test_stages_write_the_keys_that_they_declare_and_the_manual_lists_them():
     given = {"regions": {"pan": {"above": 6, "polygon": "0 0 9 0 9 9"}}, "measure": ["ssim"]}
-    (frame,) = through([scene()], **given, **CALIBRATED)
+    of_a_video = streamer.Frame(raw=scene(hot=True), meta={meta.MEDIA_TIME.name: 0.0})
+    (frame,) = through([of_a_video], **given, **CALIBRATED)
     settings = picture_settings(given)
     used = [PictureStage(settings, False), *stages.analyses(settings, False)]
     assert len(used) == len(stages.STAGES) + 1
@@ -59,7 +60,8 @@ def test_stages_write_the_keys_that_they_declare_and_the_manual_lists_them():
     undeclared = [n for n in frame.metrics if not any(fnmatchcase(n, p) for p in declared)]
     assert all(name.endswith("_ms") or name.startswith("dropped") for name in undeclared)
     keys = {meta.STREAM_TIME.name, *(key.name for stage in used for key in stage.meta)}
-    assert frame.meta.keys() == keys <= {key.name for key in meta.DERIVED}
+    assert frame.meta.keys() - {meta.MEDIA_TIME.name, meta.PLAYED_NS.name} == keys
+    assert keys <= {key.name for key in meta.DERIVED}
     manual = "".join(page.read_text("utf-8") for page in DOCS.glob("*.md"))
     names = [*declared, *(key.name for key in (*meta.DERIVED, *meta.FROM_SOURCE))]
     assert [name for name in names if f"`{name.replace('*', 'NAME')}`" not in manual] == []

@@ -7,6 +7,7 @@ import pytest
 import streamer
 from streamer.engine.stages.temperatures import frame_temperatures
 from streamer.frame import Frame
+from streamer.monitor.tally import tallies_of
 from streamer.radiometry import Linear, Planck
 from tests.engine.test_pipeline import through
 from tests.support import wait_until
@@ -102,14 +103,28 @@ def test_pixels_that_die_shift_or_come_to_life():
     assert min(high for _, high in found[332:]) > 100
 
 
-def test_a_live_stream_raises_no_alarm_while_it_learns_its_stuck_pixels():
+@pytest.mark.parametrize("live", [True, False])
+def test_no_alarm_or_trend_has_a_stuck_pixel_that_is_still_being_learnt(live):
     done, regions = [], {"all": {"below": -7}}
     with (
         streamer.open_source("demo") as source,
-        streamer.Pipeline("none", publish=None, on_frame=done.append, regions=regions) as pipeline,
+        streamer.Pipeline(
+            "none", publish=None, on_frame=done.append, regions=regions, live=live
+        ) as pipeline,
     ):
         for count, frame in enumerate(itertools.islice(source, 14), 1):
             pipeline.push(frame)
             wait_until(lambda: len(done) == count)  # noqa: B023
     assert not any(frame.meta["alarms"] for frame in done)
     assert done[0].metrics["min_c"] < -10 and done[-1].metrics["min_c"] > -5
+    assert min(tally.low for frame in done for _, _, tally in tallies_of(frame)) > -5
+
+
+def test_one_hot_pixel_alarms_in_a_photo_and_a_real_alarm_has_no_stuck_value(caplog):
+    given = {"scale": 0.01, "offset": -273.15, "regions": {"all": {"above": 80}}}
+    assert through(clip(1), **given)[0].meta["alarms"] == ["all"]
+    raw = clip(1)[0]
+    raw[10:20, 10:20] = 37315
+    caplog.clear()
+    through([Frame(raw=raw, meta={"media_time": 0.0})], **given)
+    assert "max is 100.0 °C" in caplog.text

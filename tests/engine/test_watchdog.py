@@ -56,16 +56,19 @@ def test_subscribers_hear_of_an_absent_source_and_of_a_failing_recorder(tmp_path
     ):
         wait_until(frames.statuses)
         run.start()
-        wait_until(lambda: frames.events)
+        wait_until(lambda: frames.all_events)
         out.rename(tmp_path / "away")
         out.touch()
         with streamer.Pipeline("none", publish=camera) as pipeline:
             picture = next(iter(streamer.open_source("demo"))).raw[:32, :32]
-            wait_until(lambda: pipeline.push(picture) or len(frames.events) == 3)
+            wait_until(lambda: pipeline.push(picture) or len(frames.all_events) == 3)
             out.unlink()
             out.mkdir()
-            wait_until(lambda: pipeline.push(picture) or len(frames.events) == 4)
+            wait_until(lambda: pipeline.push(picture) or len(frames.all_events) == 4)
         assert run.wait(30) and run.finish() is None
-    kinds = [event.event for event in frames.events]
+    assert not frames.events  # released programs take each of these for an alarm
+    kinds = [event.event for event in frames.all_events]
     assert kinds == ["source_lost", "source_back", "sink_failed", "sink_recovered"]
-    assert frames.events[3].details["sink"] == "recorder" and frames.events[3].details["lost"]
+    assert (
+        frames.all_events[3].details["sink"] == "recorder" and frames.all_events[3].details["lost"]
+    )

@@ -17,7 +17,7 @@ from streamer.errors import StreamerError, UsageError
 from streamer.monitor.history import database, events, keeper, trends
 from streamer.monitor.history.keeper import HistoryKeeper
 from streamer.monitor.notice import Notice
-from streamer.monitor.tally import Tally
+from streamer.monitor.tally import RegionTally
 from tests.monitor.rigs import kept, notice, opened, pipeline, scene
 from tests.support import wait_until
 
@@ -77,7 +77,7 @@ def test_thinning_bounds_the_size_and_keeps_the_peak(tmp_path, monkeypatch):
         with database.writing(path) as history:
             seconds = range(START + day * 86400, START + (day + 1) * 86400, 200)
             peaks = {second: 99 if second == START + 400 else 30 for second in seconds}
-            trends.add(history, {(DOOR, s): Tally(10, 20, peak) for s, peak in peaks.items()})
+            trends.add(history, {(DOOR, s): RegionTally(10, 20, peak) for s, peak in peaks.items()})
             for second in seconds[:30]:
                 fields = {"event": "alarm", "stream": "gate", "time_ns": second * 10**9}
                 events.add(history, Notice(id=str(second), snapshot=bytes(10_000), **fields))

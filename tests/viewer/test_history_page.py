@@ -11,7 +11,7 @@ from streamer.monitor.history import events, trends
 from streamer.monitor.history.database import writing
 from streamer.monitor.notice import Notice
 from streamer.monitor.snapshots import sample_snapshot
-from streamer.monitor.tally import Tally
+from streamer.monitor.tally import RegionTally
 from tests.monitor.rigs import kept
 from tests.support import wait_until
 from tests.viewer.rigs import ODD_NAME, TOKEN
@@ -42,7 +42,9 @@ def history(tmp_path):
     with writing(path) as database:
         series = trends.Series("", "yard", ODD_NAME, "C")
         levels = dict.fromkeys(range(now - 3 * DAY, now, 1800), 30) | {then + 1: 77}
-        trends.add(database, {(series, at): Tally(10, 20, high) for at, high in levels.items()})
+        trends.add(
+            database, {(series, at): RegionTally(10, 20, high) for at, high in levels.items()}
+        )
         picture = sample_snapshot()
         events.add(
             database, notice(id="a", event="alarm", details=details, peak=77, snapshot=picture)

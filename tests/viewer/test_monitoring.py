@@ -1,8 +1,10 @@
 import math
 from functools import partial
+from types import SimpleNamespace
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from streamer.cli.run import _own_subscription
 from streamer.status import SinkHealth
 from streamer.viewer import hub
 from streamer.viewer.subscription import Subscription
@@ -99,3 +101,12 @@ def test_a_runs_own_subscription_is_open_only_while_it_is_needed(serve, camera, 
         wait_until(lambda: camera.index > index + 1)  # noqa: B023
         assert site.get("/snapshot.png").picture.max() == camera.level
         wait_until(lambda: not subscription.is_open)
+
+
+def test_a_runs_own_page_lists_what_happened_while_none_was_open(camera):
+    subscription = _own_subscription(SimpleNamespace(publisher=camera.publisher))
+    camera.announce("source_lost", reason="unplugged")
+    camera.announce("alarm", region="door")
+    assert not subscription.is_open
+    assert [event.event for event in subscription.take_events()] == ["source_lost", "alarm"]
+    assert not subscription.take_events()

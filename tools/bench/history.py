@@ -17,7 +17,7 @@ from playwright.sync_api import sync_playwright
 
 from streamer.monitor.history import database, events, trends
 from streamer.monitor.notice import Notice
-from streamer.monitor.tally import Tally
+from streamer.monitor.tally import RegionTally
 from tools.bench.common import print_table
 from tools.bench.processes import free_port, running
 from tools.bench.viewer import measure_run
@@ -143,9 +143,9 @@ def _cost(path: Path, seconds: float) -> None:
     print_table(["Demo with 21 regions", "Median latency, ms", "Cores"], rows)
 
 
-def _tally(second: int) -> Tally:
+def _tally(second: int) -> RegionTally:
     mean = 30 + 5 * math.sin(second / DAY * math.tau) + random.random()
-    return Tally(mean - 4.01, mean, mean + 6.01)
+    return RegionTally(mean - 4.01, mean, mean + 6.01)
 
 
 def _alarm(time_ns: int, snapshot: bytes) -> Notice:

@@ -46,7 +46,6 @@ class AlarmStage(Stage):
 
     def __init__(self, settings: PictureSettings, live: bool) -> None:
         super().__init__(settings, live)
-        self._live = live
         self._under_way: deque[_Findings] = deque(maxlen=_MOST_UNDER_WAY)
         self._regions: list[PlacedRegion] = []
         self._thresholds: dict[_Key, Threshold] = {}
@@ -62,7 +61,7 @@ class AlarmStage(Stage):
 
         def look_closer() -> dict[str, float]:
             # A stuck pixel takes some frames to tell, and must not alarm anyone at each start.
-            if self._live and work.doubtful.size:
+            if work.doubtful.size:
                 counts = fill_in(work.counts, work.doubtful)
                 for each in work.regions:
                     found.trusted |= each.measure(counts, work.frame.calibration)
@@ -92,7 +91,7 @@ class AlarmStage(Stage):
             if threshold.raised:
                 conditions.setdefault(key[0], []).append(key[1])
             if threshold.raised != (key in earlier):
-                events.append(_event(frame, key[0], threshold))
+                events.append(_event(found, key[0], threshold))
         self._active = list(conditions)
         meta.ALARMS.set(frame, list(conditions))
         if conditions := {name: known for name, known in conditions.items() if all(known)}:
@@ -122,7 +121,7 @@ class AlarmStage(Stage):
         ended = [(name, threshold) for (name, _), threshold in old.items() if threshold.raised]
         for _, threshold in ended:
             threshold.raised = False
-        return [_event(found.frame, *each, reason="its limit was removed") for each in ended]
+        return [_event(found, *each, reason="its limit was removed") for each in ended]
 
     def _replay(self, recorded: Frame) -> None:
         names = meta.ALARMS.get(recorded) or []
@@ -176,17 +175,17 @@ def _areas(each: PlacedRegion, work: Work) -> dict[_Key, tuple[int, int]]:
 
 
 def _event(
-    frame: Frame, name: str, threshold: Threshold, **further: Any
+    found: _Findings, name: str, threshold: Threshold, **further: Any
 ) -> tuple[EventKind, dict[str, Any]]:
     event: EventKind = "alarm" if threshold.raised else "alarm_cleared"
-    region, limit = threshold.region, threshold.limit
+    frame, region, limit = found.frame, threshold.region, threshold.limit
     details: dict[str, Any] = {"region": name, "condition": limit.condition}
     details |= {"statistic": limit.statistic, "value": None, "limit": None, "unit": "C"}
     if limit is _UNKNOWN:
         details["value"] = frame.metrics.get(metric_name(name, limit.statistic, "C"))
         told = "as recorded"
     else:
-        value = frame.metrics.get(watched_metric(name, limit, region.unit))
+        value = (frame.metrics | found.trusted).get(watched_metric(name, limit, region.unit))
         unit = f"{region.unit}{'/min' * (limit.condition == 'rise')}"
         details |= {"value": value, "limit": limit.value, "unit": unit}
         unit = unit.replace("C", "°C")

@@ -21,10 +21,12 @@ class TemperatureStage(Stage):
     """The stage that finds the stuck pixels, and measures a calibrated frame without them."""
 
     metrics = ("min_c", "max_c", "mean_c", "centre_c", "hot_x", "hot_y", "cold_x", "cold_y")
+    meta = (meta.DOUBTFUL,)
 
     def __init__(self, settings: PictureSettings, live: bool) -> None:
         super().__init__(settings, live)
         self._pixels = StuckPixels()
+        self._live = live
         self._most_told = 0
 
     def prepare(self, work: Work) -> Job | None:
@@ -33,7 +35,11 @@ class TemperatureStage(Stage):
         is_measured = calibration is not None or bool(work.regions)
         if self.settings.dead_pixels is not False and not meta.SHUTTER.get(frame):
             self._pixels.watch(work.raw, frame.footage_time, search=is_measured)
-            work.doubtful = self._pixels.doubtful
+            # A photo gets no benefit of the doubt, as no later frame would settle it.
+            is_video = self._live or meta.MEDIA_TIME.get(frame) is not None
+            if is_video and self._pixels.doubtful.size:
+                work.doubtful = self._pixels.doubtful
+                meta.DOUBTFUL.set(frame, True)
         if not is_measured:
             return None
         stuck = self._pixels.stuck_in(work.raw)

@@ -16,7 +16,7 @@ from streamer.monitor.history import events, trends
 from streamer.monitor.history.database import check_for_writing, explain, open_for_writing
 from streamer.monitor.history.trends import Series
 from streamer.monitor.notice import Notice
-from streamer.monitor.tally import Tally, tallies_of
+from streamer.monitor.tally import RegionTally, tallies_of
 from streamer.monitor.watcher import Listener, WatchedStream
 from streamer.redaction import safe_reason
 from streamer.status import Clip, SinkHealth
@@ -38,7 +38,7 @@ class _Batch:
     """What is still to be written. Streams go by endpoint and name."""
 
     notices: list[Notice] = field(default_factory=list)
-    tallies: dict[tuple[Series, int], Tally] = field(default_factory=dict)
+    tallies: dict[tuple[Series, int], RegionTally] = field(default_factory=dict)
     raised: dict[tuple[str, str], list[Notice]] = field(default_factory=dict)
     clips: dict[tuple[str, str, str], Clip] = field(default_factory=dict)
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from streamer.monitor.history.database import STEPS
-from streamer.monitor.tally import Tally
+from streamer.monitor.tally import RegionTally
 
 MIN_POINTS, MAX_POINTS = 10, 1500
 MAX_SPAN = max(STEPS) * STEPS[max(STEPS)]  # seconds
@@ -23,7 +23,7 @@ class Series(NamedTuple):
     unit: str
 
 
-def add(database: sqlite3.Connection, seconds: Mapping[tuple[Series, int], Tally]) -> None:
+def add(database: sqlite3.Connection, seconds: Mapping[tuple[Series, int], RegionTally]) -> None:
     numbers = {series: _number(database, series) for series in dict.fromkeys(s for s, _ in seconds)}
     database.executemany(
         """INSERT INTO trends VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (step, time, series)

@@ -12,8 +12,8 @@ from streamer.version import VERSION
 _STATISTICS = {"min": "minimum", "mean": "mean", "max": "maximum"}
 
 
-class Device:
-    """A stream as a device. Users' names go into names and topics, and never into a template."""
+class DiscoveredStream:
+    """A stream as Home Assistant's device. Users' names never go into a template."""
 
     def __init__(self, topics: Topics, will: str) -> None:
         self._topics = topics

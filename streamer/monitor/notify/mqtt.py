@@ -18,7 +18,7 @@ from streamer.monitor.notify import home_assistant
 from streamer.monitor.notify.broker import BrokerLink
 from streamer.monitor.notify.destination import DeliveryError, Destination, split_url
 from streamer.monitor.notify.topics import Topics
-from streamer.monitor.tally import Tally, tallies_of
+from streamer.monitor.tally import RegionTally, tallies_of
 from streamer.monitor.watcher import WatchedStream
 
 STATE_SECONDS = 1.0
@@ -31,7 +31,7 @@ _DEFAULT_BASE = "thermal-streamer"
 class _Interval:
     """What a stream's frames have shown since its temperatures were last published."""
 
-    tallies: dict[str, Tally] = field(default_factory=dict)
+    tallies: dict[str, RegionTally] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     alarms: set[str] = field(default_factory=set)
 
@@ -56,7 +56,7 @@ class MqttBroker(Destination):
         self._lock = threading.Lock()
         self._streams: set[WatchedStream] = set()
         self._intervals: dict[WatchedStream, _Interval] = {}
-        self._devices: dict[WatchedStream, home_assistant.Device] = {}
+        self._devices: dict[WatchedStream, home_assistant.DiscoveredStream] = {}
         self._retained: dict[str, bytes] = {}  # as this connection has set them
         self._pictured_at: dict[WatchedStream, float] = {}
         self._states_due = 0.0
@@ -123,7 +123,7 @@ class MqttBroker(Destination):
             topics, interval = self._topics(stream), intervals.get(stream)
             is_live = stream.status is not None and stream.status.state == "live"
             if stream not in self._devices:
-                self._devices[stream] = home_assistant.Device(topics, self._will or "")
+                self._devices[stream] = home_assistant.DiscoveredStream(topics, self._will or "")
             if self._discovery != "off" and interval and interval.units:
                 self._devices[stream].measures(interval.units)
             if self._discovery != "off":
