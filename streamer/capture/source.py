@@ -21,6 +21,7 @@ from streamer.radiometry import Linear, Planck
 from streamer.recording.options import parse_duration
 from streamer.redaction import redact, redact_url
 from streamer.regions import move_regions
+from streamer.status import StreamState
 
 log = logging.getLogger(__name__)
 
@@ -58,7 +59,7 @@ class Source(ABC):
         self.info = SourceInfo()
         self.dropped = 0
         self.faults: Counter[str] = Counter()  # such as bad_klv or reconnects
-        self.on_status: Callable[[Any, str], None] = lambda state, detail: None
+        self.on_status: Callable[[StreamState, str], None] = lambda state, detail: None
         self.closed = threading.Event()
         self._next_index = 0
         self.warnings: list[str] = []
