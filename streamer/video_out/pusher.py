@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 _STALE_SECONDS = 1.0  # of pictures that wait
 _FIRST_RETRY_SECONDS, _LAST_RETRY_SECONDS = 0.25, 4.0
+_UDP_RETRY_SECONDS = 0.5  # there is no server to spare, and a pilot waits for the picture
 _SETTLED_SECONDS = 1.0  # a server may accept a stream, and hang up a moment later
 _NARROW_SECONDS = 5.0  # how long pictures that were left out show in the health
 _NARROW = "the link is too slow for this --bitrate"
@@ -78,11 +79,12 @@ class Pusher:
 
     def _run(self) -> None:
         pause = _FIRST_RETRY_SECONDS
+        longest = _UDP_RETRY_SECONDS if self._target.is_udp else _LAST_RETRY_SECONDS
         while (problem := self._push()) and not self._is_closing:
             self._broadcast.leave(self._receive)  # so nothing is encoded for a server that is down
             if problem != self._problem:
                 log.warning("cannot restream to %s: %s; trying again", self._target, problem)
-            pause = min(2 * pause, _LAST_RETRY_SECONDS) if self._problem else _FIRST_RETRY_SECONDS
+            pause = min(2 * pause, longest) if self._problem else _FIRST_RETRY_SECONDS
             self._problem = problem
             with self._changed:
                 if self._changed.wait_for(lambda: self._is_closing, pause):
@@ -102,7 +104,7 @@ class Pusher:
         target, first = self._target, None
         while picture := self._next():
             # A server is told the size only at the start.
-            if first is None or (picture.size != first.size and not target.address.listens):
+            if first is None or (picture.size != first.size and not target.is_udp):
                 first, options = picture, target.options(self._broadcast.bitrate)
                 if problem := self._call(muxer.begin, target.url, target.format, options, picture):
                     return target.certificate_problem() or problem

@@ -20,6 +20,7 @@ SETUP_SECONDS = 10.0  # from connecting to having a session
 SESSION_SECONDS = 60  # for a sign of life: a request, a report, or room for a picture over TCP
 
 _WRONG_PASSWORD_SECONDS = 0.5
+_REPORT_SECONDS = 1.0  # between looks for reports, which are all that some UDP clients send
 _REQUEST = re.compile(r"([A-Z_]+) ([!-~\xa1-\uffff]+) RTSP/(\d\.\d)")
 _METHODS = (
     "OPTIONS",
@@ -58,9 +59,12 @@ class RtspClient:
                         raise Unusual
                     with contextlib.suppress(TimeoutError):
                         room = MAX_REQUEST_BYTES - len(buffer)
-                        if not (data := await asyncio.wait_for(reader.read(room), left)):
+                        patience = min(left, _REPORT_SECONDS)
+                        if not (data := await asyncio.wait_for(reader.read(room), patience)):
                             return
                         buffer += data
+                    if self._delivery and self._delivery.has_new_report():
+                        self._note_life()
                     continue
                 if isinstance(message, Reply) and not message.status:
                     await self._answer(message)

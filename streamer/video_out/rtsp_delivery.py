@@ -6,6 +6,7 @@ import re
 import socket
 
 _PORT_TRIES = 20
+_MOST_REPORTS = 64  # that are read at one time
 
 
 class Delivery:
@@ -17,6 +18,10 @@ class Delivery:
     def send(self, packets: list[bytes]) -> bool:
         """Whether there was room for this picture."""
         raise NotImplementedError
+
+    def has_new_report(self) -> bool:
+        """Whether the client has sent RTCP outside its connection since the last call."""
+        return False
 
     def close(self) -> None:
         pass
@@ -62,6 +67,13 @@ class _Datagrams(Delivery):
         except OSError:
             return False
         return True
+
+    def has_new_report(self) -> bool:
+        hosts = set()
+        with contextlib.suppress(OSError):  # none is left
+            for _ in range(_MOST_REPORTS):
+                hosts.add(self._sockets[1].recvfrom(2048)[1][0])
+        return self._places[1][0] in hosts
 
     def close(self) -> None:
         for each in self._sockets:

@@ -33,6 +33,10 @@ class PushTarget:
     def format(self) -> str:
         return _FORMATS[self.address.scheme]
 
+    @property
+    def is_udp(self) -> bool:
+        return self.address.scheme in _PACKET_BYTES
+
     def options(self, bitrate: int) -> dict[str, str]:
         """FFmpeg's options. They are of the muxer or of the protocol, and it takes its pick."""
         patience = str(round(2e6 * PATIENCE_SECONDS))  # only ends a process whose parent is gone

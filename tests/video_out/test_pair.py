@@ -15,18 +15,18 @@ def test_video_goes_from_the_aircraft_through_the_ground_to_other_programs(proce
         shutil.copy(PIPELINES / f"{n}.toml", tmp_path) for n in ("aircraft", "ground")
     )
     env = {**os.environ, "SOURCE": "demo", "STREAMER_TOKEN": ""}
-    flags = "--enhancer", "none", "--fps", 5, "--restream", "udp://127.0.0.1:5700"
+    flags = "--enhancer", "none", "--fps", 5
+    ports = "--rtsp", 8555, "--restream", "rtp://127.0.0.1:5602"
     with socket.socket(type=socket.SOCK_DGRAM) as station:
-        station.bind(("127.0.0.1", 5600))
+        station.bind(("127.0.0.1", 5602))
         station.settimeout(120)
         both = [
             processes.streamer("run", aircraft, *flags, env=env),
-            processes.streamer("run", ground, "--rtsp", 8555, env=env),
+            processes.streamer("run", ground, *ports, env=env),
         ]
         assert station.recv(2000)[1] & 0x7F == 96
-    with av.open(
-        "rtsp://127.0.0.1:8555/ground", options={"fpsprobesize": "0"}, timeout=60
-    ) as video:
+    options = {"fpsprobesize": "0", "rtsp_transport": "tcp"}  # a busy machine loses no packet then
+    with av.open("rtsp://127.0.0.1:8555/ground", options=options, timeout=60) as video:
         picture = next(video.decode(video=0)).to_ndarray(format="rgb24").astype(int)
     assert picture.shape[0] > 512, "the overlay's bars"
     assert (picture[..., 0] - picture[..., 1]).max() > 100, "iron"

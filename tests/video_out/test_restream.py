@@ -11,8 +11,9 @@ import streamer
 from streamer.capture.position.klv import KlvReader
 from streamer.errors import UsageError
 from streamer.video_out import pusher
+from streamer.video_out.target import PushTarget
 from tests.support import need_program, wait_until
-from tests.video_out.rigs import POSITION, ffmpeg, gstreamer
+from tests.video_out.rigs import HEIGHT, POSITION, WIDTH, ffmpeg, gstreamer
 
 SDP = "v=0\nc=IN IP4 127.0.0.1\nm=video 5600 RTP/AVP 96\na=rtpmap:96 H264/90000\n"
 
@@ -65,6 +66,20 @@ def test_a_server_that_comes_late_and_goes_is_found_again(
     assert "connection refused" in healths[0].reason and healths[1].lost > 0
     assert " again" in caplog.text.replace("trying again", "")
     assert "hunter2" not in caplog.text + repr(healths)
+
+
+def test_a_long_outage_does_not_put_off_the_return_of_udp(camera, monkeypatch):
+    monkeypatch.setattr(pusher, "_FIRST_RETRY_SECONDS", 0.01)
+    monkeypatch.setattr(pusher, "_UDP_RETRY_SECONDS", 0.01)
+    monkeypatch.setattr(pusher, "_LAST_RETRY_SECONDS", 1000)
+    tries, options = [], PushTarget.options
+    monkeypatch.setattr(PushTarget, "options", lambda *given: tries.append(1) or options(*given))
+    fed = camera(restream="udp://192.0.2.1:5700")  # this network has no way there yet
+    wait_until(lambda: len(tries) > 16)  # pauses that doubled would have taken ten minutes
+    assert "network is unreachable" in fed.health("restream").reason
+    subprocess.run(["ip", "address", "add", "192.0.2.1/32", "dev", "lo"], check=True)
+    with streamer.open_source("udp://192.0.2.1:5700") as frames:
+        assert next(iter(frames)).raw.shape == (HEIGHT, WIDTH)
 
 
 def test_a_server_that_never_answers_holds_up_nothing(camera, monkeypatch):

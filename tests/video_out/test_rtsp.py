@@ -2,6 +2,7 @@ import itertools
 import re
 import socket
 import threading
+from types import SimpleNamespace
 
 import av
 import numpy as np
@@ -189,6 +190,34 @@ def test_connections_are_bounded_and_idle_ones_give_way(camera, monkeypatch):
     playing[0].socket.close()
     monkeypatch.setattr(rtsp_client, "SETUP_SECONDS", 0.1)
     wait_until(lambda: Client().reply() is None)
+
+
+def test_reports_alone_keep_a_udp_session_and_silence_ends_it(camera, monkeypatch):
+    clock = SimpleNamespace(seconds=0.0, readings=0)
+
+    def monotonic():
+        clock.readings += 1
+        return clock.seconds
+
+    monkeypatch.setattr(rtsp_client, "time", SimpleNamespace(monotonic=monotonic))
+    monkeypatch.setattr(rtsp_client, "_REPORT_SECONDS", 0.01)
+    fed, client = camera(rtsp="8554"), Client()
+    reply = client.ask("SETUP", Transport="RTP/AVP;unicast;client_port=5600-5601")
+    port = int(reply.header("transport").rpartition("-")[2])
+    assert client.ask("PLAY", Session=reply.header("session")).status == 200
+
+    def pass_forty_seconds_with_a_report_from(host):
+        with socket.socket(type=socket.SOCK_DGRAM) as reporter:
+            reporter.bind((host, 5601))
+            clock.seconds += 40
+            reporter.sendto(b"\x80\xc9\0\1ssrc", ("127.0.0.1", port))
+        enough = clock.readings + 5
+        wait_until(lambda: clock.readings > enough or fed.health("rtsp").state != "ok")
+        return fed.health("rtsp").state
+
+    assert [pass_forty_seconds_with_a_report_from("127.0.0.1") for _ in range(3)] == ["ok"] * 3
+    assert [pass_forty_seconds_with_a_report_from("127.0.0.2") for _ in range(2)][-1] == "waiting"
+    assert client.reply() is None
 
 
 def test_a_new_size_goes_on_in_the_same_session(camera):
