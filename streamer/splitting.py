@@ -1,5 +1,6 @@
 """Splitting the work on one frame among workers that have nothing else to do."""
 
+import contextlib
 import itertools
 import threading
 from collections.abc import Callable
@@ -37,14 +38,13 @@ def split(work: Callable[[int, int], object], rows: int, pixels: int) -> None:
         work(0, rows)
         return
     own, *others = itertools.pairwise(rows * part // parts for part in range(parts + 1))
-    offered = [_Part(work, run) for run in others]
-    for part in offered:
-        crew.offer(part.take)
-    try:
+    # Even after errors no part may outlive the call, since the next frame reuses its memory.
+    with contextlib.ExitStack() as offered:
+        for run in others:
+            part = _Part(work, run)
+            offered.callback(part.finish)
+            crew.offer(part.take)
         work(*own)
-    finally:
-        for part in offered:
-            part.finish()
 
 
 class _Part:

@@ -60,3 +60,20 @@ def test_an_idle_worker_of_the_pool_takes_a_part():
         lane.submit(Frame(raw=np.zeros((2, 2), np.uint8)), wait=True)
         assert lane.drain(30)
     assert not failures
+
+
+def test_no_part_is_left_to_run_after_an_error():
+    """It would write to memory that the thread's next frame is using."""
+    offered, runs = [], []
+
+    def work(first, end):
+        runs.append(first)
+        raise MemoryError
+
+    with pytest.raises(MemoryError):
+        with_crew(offered.append, splitting.split, work, 3, 10**6)
+    runs.clear()
+    for part in offered:
+        part()
+    assert len(offered) == 2
+    assert not runs
