@@ -63,7 +63,7 @@ class _Fields:
 
 def _fit_fields(image: Image, params: FieldscaleParams) -> _Fields:
     lows, highs = _pooled(image, np.minimum), _suppressed(_pooled(image, np.maximum), params)
-    for _ in range(params.iterations):  # the paper's message passing
+    for _ in range(params.iterations):  # each extreme spreads to the cells beside it
         lows = np.minimum(lows, _sums(lows, 3) / _sums(np.ones_like(lows), 3))
         highs = np.maximum(highs, _sums(highs, 3) / _sums(np.ones_like(highs), 3))
     return _Fields(np.minimum(lows, highs), highs, params)
