@@ -27,7 +27,7 @@ def parse_region_flags(texts: list[str]) -> dict[str, dict[str, str]]:
     regions: dict[str, dict[str, str]] = {}
     for text in texts:
         name, _, settings = (part.strip() for part in text.partition(":"))
-        settings = re.sub(r"(?i)\bpolygon\s*=[\d\s,;.-]*\d", _without_commas, settings)
+        settings = re.sub(r"(?i)\bpolygon\s*=[\d\s,;.()\[\]-]*\d", _without_commas, settings)
         pairs = [setting.partition("=") for setting in settings.split(",") if setting.strip()]
         if name in regions or not all(equals for _, equals, _ in pairs):
             raise UsageError(

@@ -73,7 +73,8 @@ class Notice:
     def headline(self) -> str:
         if self.event not in _HEADLINES:  # a later release's
             return text(self.event, 100).replace("_", " ").capitalize()
-        return _HEADLINES[self.event].format(region=self.detail("region"), sink=self.detail("sink"))
+        sink = self.detail("sink").replace("_", " ")
+        return _HEADLINES[self.event].format(region=self.detail("region"), sink=sink)
 
     @property
     def title(self) -> str:

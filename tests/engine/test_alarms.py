@@ -169,6 +169,7 @@ def test_the_ways_to_write_a_region():
     for given in (
         {"region": "r:polygon=1,2 9,2 5,8,above=212 °F,hysteresis=9,delay=1m"},
         {"region": "r:above=373.15k,hysteresis=5,polygon=1 2;9 2;5 8,delay=60"},
+        {"region": "r:polygon=[[1, 2], [9, 2], [5, 8]],above=100C,hysteresis=5,delay=60"},
         {"regions": {"r": expected.settings()}},
         {"regions": {"r": expected.settings() | {"unit": "f", "above": 212, "hysteresis": 9}}},
     ):

@@ -115,6 +115,34 @@ def test_a_subscriber_edits_many_regions_and_records_but_never_names_a_path(tmp_
         assert len(next(source).meta["regions"]) == 200
 
 
+def test_a_failed_recording_has_not_recovered_by_being_stopped(tmp_path):
+    endpoint, raw, folder = free_endpoint(), np.zeros((16, 16), np.uint8), tmp_path / "card"
+    folder.mkdir()
+    with (
+        streamer.Pipeline(
+            "none", publish=endpoint, allow_control=True, name="a", record_folder=str(folder)
+        ) as pipeline,
+        streamer.subscribe(endpoint, timeout=60) as frames,
+    ):
+
+        def state():
+            return frames.statuses()["a"].sinks["record_button"].state
+
+        wait_until(frames.statuses)
+        frames.change("a", recording=True)
+        folder.rmdir()
+        folder.touch()
+        wait_until(lambda: pipeline.push(raw) or state() == "failing")
+        with pytest.raises(streamer.StreamerError):
+            frames.change("a", recording=False)
+        wait_until(lambda: not frames.statuses()["a"].manual_recording.running)
+        assert state() == "failing"
+        folder.unlink()
+        folder.mkdir()
+        frames.change("a", recording=True)
+        wait_until(lambda: pipeline.push(raw) or state() == "ok")
+
+
 # Users keep such files, so this must never be changed to suit the code.
 VERSION_1 = """{"version": 1, "streams": {"gate": {
   "door": {"was": {"above": 40.0}, "now": {"x": 3, "above": 50.0, "area": 4, "emissivity": 0.9}},

@@ -198,6 +198,18 @@ def test_alarms_regions_and_position(serve, camera, open_page):
     expect(page.locator("#events b")).to_have_text(["Alarm: door", "Cleared: earlier"])
     expect(page.locator("#events li").first).to_contain_text("max 50.0 °C, limit 45.0 °C")
 
+    wide = page.viewport_size
+    page.set_viewport_size({"width": 390, "height": 800})
+    expect(page.locator(".region small")).to_be_visible()
+    boxes = camera.meta["regions"] | {"a": [1, 1, 9, 9], "b": [1, 20, 9, 9]}
+    camera.meta = camera.meta | {"regions": boxes}
+    expect(page.locator(".region bdi")).to_have_text(list(boxes))
+    expect(page.locator(".region small").first).to_be_hidden()
+    camera.status["alarms"] = ["door"]
+    expect(page.locator(".region.raised small")).to_be_visible()
+    camera.status["alarms"] = []
+    page.set_viewport_size(wide)
+
 
 def test_a_peers_text_stays_text_and_its_nonsense_breaks_nothing(serve, make_camera, open_page):
     camera = make_camera(ODD_NAME)

@@ -109,7 +109,11 @@ class _Session:
 
     def health(self) -> SinkHealth:
         own = self._recorder.health()
-        return own if self.is_running else SinkHealth("waiting", "for the button", own.lost)
+        if self.is_running:
+            return own
+        if own.is_failing:  # its end mended nothing, and must not be told as a recovery
+            return SinkHealth("failing", f"{own.reason}; record again to retry", own.lost)
+        return SinkHealth("waiting", "for the button", own.lost)
 
     def describe(self) -> ManualRecording:
         clips = self._recorder.clips

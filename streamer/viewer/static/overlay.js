@@ -49,14 +49,15 @@ export function showRegions(overlay, view, regions) {
     for (const state of ["raised", "selected"]) group.classList.toggle(state, Boolean(region[state]));
   });
 
-  const makeLabel = () => element("div", { className: "region" }, element("span"));
+  const makeLabel = () => element("div", { className: "region" }, element("span", {}, element("bdi"), element("small")));
   showEach($(".regions", overlay), regions, makeLabel, (label, region) => {
     const [across, down] = place(label, view, anchorOf(region, view));
     for (const state of ["raised", "selected"]) label.classList.toggle(state, Boolean(region[state]));
     label.classList.toggle("at-top", down < 0.08);
     label.classList.toggle("leftward", across > 0.65);
     label.hidden = !region.name;
-    setText(label.firstElementChild, [region.name, watchedText(region.watched)].filter(Boolean).join(" · "));
+    setText($("bdi", label), region.name ?? "");
+    setText($("small", label), region.watched ? ` · ${watchedText(region.watched)}` : "");
   });
 }
 
@@ -70,7 +71,6 @@ function anchorOf({ box: [x, y, width, height], polygon }, view) {
 }
 
 function watchedText(watched) {
-  if (!watched) return "";
   const { what, value } = watched;
   const isStep = what === "rise" || what === "difference";
   const inCounts = watched.unit === "counts";

@@ -21,9 +21,10 @@ export class RecordButton {
   // The sign goes by what the publisher says is happening, never by what was asked of it.
   show({ manual_recording: manual, sinks = [] }, isHeard) {
     const running = Boolean(manual?.running);
-    if (this.#running && !running && manual?.file) this.#notes.tell(`Recorded ${clock(manual.seconds)} to ${manual.file}`);
-    this.#running = running;
     const state = (name) => sinks.find((sink) => sink.name === name)?.state;
+    const endedWell = this.#running && !running && manual?.file && state("record_button") !== "failing";
+    if (endedWell) this.#notes.tell(`Recorded ${clock(manual.seconds)} to ${manual.file}`);
+    this.#running = running;
     const states = [state("recorder"), running && state("record_button")];
     const failing = states.includes("failing");
     const sign = $(".recording", this.#root);

@@ -11,8 +11,8 @@ const FONT = "11px Inter, system-ui, sans-serif";
 const DAY = 86400;
 
 const formats = {
-  seconds: new Intl.DateTimeFormat(undefined, { timeStyle: "medium", hourCycle: "h23" }),
-  minutes: new Intl.DateTimeFormat(undefined, { timeStyle: "short", hourCycle: "h23" }),
+  seconds: new Intl.DateTimeFormat(undefined, { timeStyle: "medium" }),
+  minutes: new Intl.DateTimeFormat(undefined, { timeStyle: "short" }),
   days: new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric" }),
   whole: new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "medium" }),
 };
@@ -66,7 +66,7 @@ export class TrendPlot {
       padding: [8, 6, 0, 0],
       scales: { x: { range: () => [this.#shown.start, this.#shown.end] }, y: { range: (_, ...ends) => this.#range(...ends) } },
       axes: [
-        { ...axis, size: 22, space: 70, values: timeText ? (_, times) => times.map(timeText) : timeLabels },
+        { ...axis, size: 22, space: 80, values: timeText ? (_, times) => times.map(timeText) : timeLabels },
         { ...axis, size: isDegrees ? 34 : 46, space: 26, values: (_, values) => values.map((value) => `${value}`.replace("-", "−")) },
       ],
       series: [
@@ -134,7 +134,7 @@ export class TrendPlot {
 
 function timeLabels(plot, times, _, spacing, step) {
   return times.map((time) => {
-    if (((plot.scales.x.max - time) / step) * spacing < 20) return ""; // the edge would cut it
+    if (((plot.scales.x.max - time) / step) * spacing < 28) return ""; // the edge would cut it
     const date = new Date(time * 1000);
     const isMidnight = step >= 3600 && !date.getHours() && !date.getMinutes();
     return formats[step >= DAY || isMidnight ? "days" : step >= 60 ? "minutes" : "seconds"].format(date);
