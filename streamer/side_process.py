@@ -8,15 +8,17 @@ import os
 import pickle
 import subprocess
 import sys
+import time
 from collections.abc import Callable
 from typing import Any
 
 from streamer.errors import StreamerError
+from streamer.threads import start_thread
 
 # Ctrl-C goes to the whole group, and is the parent's to act on.
 _PROGRAM = f"""
 import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)
-from {__name__} import serve; serve(%d)
+from {__name__} import serve; serve(%d, %d)
 """
 
 
@@ -25,7 +27,7 @@ class SideProcess:
 
     def __init__(self, niceness: int = 10) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _PROGRAM % niceness],
+            [sys.executable, "-P", "-c", _PROGRAM % (niceness, os.getpid())],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -56,9 +58,10 @@ class SideProcess:
             self._process.kill()
 
 
-def serve(niceness: int) -> None:
-    if hasattr(os, "nice"):
+def serve(niceness: int, parent: int) -> None:
+    if os.name == "posix":
         os.nice(niceness)
+        start_thread("parent", _end_with, parent)
     results = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints must not garble the results
     while True:  # until the parent's end of the pipe is gone
@@ -68,3 +71,10 @@ def serve(niceness: int) -> None:
         except Exception as error:
             pickle.dump((None, str(error) or repr(error)), results)
         results.flush()
+
+
+def _end_with(parent: int) -> None:
+    """The closed pipe is noticed only between calls, and one may compile for a minute."""
+    while os.getppid() == parent:
+        time.sleep(0.25)
+    os._exit(1)
