@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streamer.cli.support import Compress, Key, ServerKeys, Video, keys_for, stop_on_signals
+from streamer.cli.flags import SOURCE
+from streamer.cli.support import (
+    Compress,
+    Key,
+    ServerKeys,
+    Video,
+    keys_for,
+    stop_on_signals,
+    with_flags,
+)
 from streamer.errors import UsageError
 
 if TYPE_CHECKING:
@@ -15,8 +24,20 @@ if TYPE_CHECKING:
     from streamer.status import SinkHealth
 
 _DEFAULT_ENDPOINT = "tcp://127.0.0.1:5555"
+_FOR_FILES = (
+    "flip",
+    "rotate",
+    "scale",
+    "offset",
+    "emissivity",
+    "distance",
+    "reflected",
+    "profile",
+    "source_palette",
+)
 
 
+@with_flags({name: SOURCE[name] for name in _FOR_FILES})
 def view(
     endpoints: Annotated[
         list[str] | None,
@@ -61,6 +82,7 @@ def view(
         Path | None,
         typer.Option(metavar="FILE", help="Keep events and temperatures in this SQLite file."),
     ] = None,
+    **flags: Any,
 ) -> None:
     """Watch streams or play recordings in a browser. Also serves MJPEG, snapshots and metrics."""
     stop = stop_on_signals()
@@ -70,7 +92,7 @@ def view(
     from streamer.viewer.subscription import Subscription
     from streamer.wire.subscriber import Subscriber
 
-    publishers, shelves = endpoints_and_shelves(endpoints or [_DEFAULT_ENDPOINT])
+    publishers, shelves = endpoints_and_shelves(endpoints or [_DEFAULT_ENDPOINT], **flags)
     if len(set(publishers)) < len(publishers):
         raise UsageError("an endpoint is given twice; keep one")
     if video and (jpeg or compress):

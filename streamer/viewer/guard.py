@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from urllib.parse import urlencode
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
@@ -85,8 +86,9 @@ def _require_token(request: web.Request, access: Access) -> None:
 
 
 def _trade_token_for_cookie(request: web.Request, access: Access) -> web.HTTPSeeOther:
-    """So that the token does not stay in the address bar."""
-    onward = web.HTTPSeeOther("./")
+    """So that the token does not stay in the address bar. A place in a recording does."""
+    place = {key: request.query[key] for key in ("recording", "t", "at") if key in request.query}
+    onward = web.HTTPSeeOther(f"./?{urlencode(place)}" if place else "./")
     remember(onward, request, access)
     return onward
 

@@ -93,6 +93,7 @@ class Routes:
                 "has_token": self._access.token is not None,
                 "has_live": bool(self._hub.subscriptions),
                 "has_recordings": self._has_recordings,
+                "playback_refusal": self._playback.refusal(),
                 "has_history": self._history is not None,
             }
         )

@@ -33,7 +33,8 @@ class Deck:
         self._settling: Generator[Shown | None, None, None] | None = None
 
     def open(self, wanted: str) -> Layout:
-        title, reel = find_title(self._shelves, wanted), Reel()
+        title = find_title(self._shelves, wanted)
+        reel = Reel(options=title.options)
         reel.lay_out(title)
         if not reel.parts:
             raise SourceError(next(iter(reel.warnings), f"{title.name} holds no whole frame"))
@@ -123,7 +124,9 @@ class Deck:
         return self.seek(self._frame.footage_time) if self._frame else None
 
     def read_as(self, options: Mapping[str, Any]) -> None:
-        self._reel.options = pick(SourceOptions, options)
+        given = msgspec.structs.asdict(self._title.options or SourceOptions())
+        given |= {key: value for key, value in options.items() if value is not None}
+        self._reel.options = pick(SourceOptions, given)
 
     def recipe(self) -> tuple[SourceOptions, PictureSettings, dict[str, Any]]:
         """How the footage is read and shown, and the regions on the screen."""
@@ -179,6 +182,7 @@ class Deck:
         age = time.time() - (parts[-1].version or (0, 0))[1] / 1e9
         return Layout(
             parts,
+            title.options,
             {
                 "recording": title.id,
                 "name": title.name,

@@ -8,6 +8,7 @@ from msgspec import Meta
 from streamer.frame import MAX_SIDE, Frame
 
 if TYPE_CHECKING:
+    from streamer.capture.options import SourceOptions
     from streamer.viewer.playback.reel import Part
 
 MAX_THUMBNAILS = 40
@@ -76,9 +77,10 @@ class Cancel(Ask):
 
 
 class Layout(NamedTuple):
-    """A title's files, and what the page is told of them."""
+    """A title's files, how they are read, and what the page is told of them."""
 
     parts: "list[Part]"
+    options: "SourceOptions | None"
     told: dict[str, Any]
 
 

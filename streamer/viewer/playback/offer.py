@@ -2,18 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from streamer.errors import SourceError, UsageError
-from streamer.recording.names import stream_path, unstamped
+from streamer.recording.names import stream_path
 from streamer.viewer.playback.shelf import Shelf
 from streamer.wire.endpoints import endpoint_to_connect, parse_endpoint
 
 if TYPE_CHECKING:
+    from streamer.capture.options import SourceOptions
     from streamer.engine.settings import PlaySettings
 
 
-def endpoints_and_shelves(arguments: Sequence[str]) -> tuple[list[str], list[Shelf]]:
+def endpoints_and_shelves(arguments: Sequence[str], **flags: Any) -> tuple[list[str], list[Shelf]]:
     """Whatever reads as an endpoint is one, so a file named 5555 is `./5555`."""
     endpoints, shelves = [], []
     for text in arguments:
@@ -25,22 +26,39 @@ def endpoints_and_shelves(arguments: Sequence[str]) -> tuple[list[str], list[She
             shelves.append(_shelf(text, error))
         else:
             endpoints.append(endpoint_to_connect(text))
+    if flags:
+        if not shelves:
+            flag = next(iter(flags)).replace("_", "-")
+            raise UsageError(f"--{flag} is for files; for a live stream, give it to its run")
+        options = _source_options(flags)
+        shelves = [shelf._replace(options=options) for shelf in shelves]
     return endpoints, list(dict.fromkeys(shelves))
 
 
 def shelves_of_run(streams: "Mapping[str, PlaySettings]") -> list[Shelf]:
     """The files of `--record` and of the record button, and nothing else in their folders."""
     outputs = []
-    for name, play in streams.items():
-        record = Path(play.record or "").expanduser()
+    records = [Path(play.record or "").expanduser() for play in streams.values()]
+    for (name, play), record in zip(streams.items(), records, strict=True):
         if play.record:
-            outputs += [record, stream_path(record, name)]
+            outputs.append(stream_path(record, name) if records.count(record) > 1 else record)
         folder = Path(play.record_folder or record.parent).expanduser()
         outputs.append(stream_path(folder / "manual.mkv", name))
     folders: dict[Path, set[str]] = {}
     for path in outputs:
-        folders.setdefault(path.parent.resolve(), set()).add(unstamped(path).name)
+        folders.setdefault(path.parent.resolve(), set()).add(path.name)
     return [Shelf(folder, frozenset(names)) for folder, names in folders.items()]
+
+
+def _source_options(flags: Mapping[str, Any]) -> "SourceOptions":
+    from streamer.capture.options import SourceOptions
+    from streamer.capture.pseudocolour import source_palette
+    from streamer.engine.settings import pick
+
+    options = pick(SourceOptions, flags)
+    if options.source_palette is not None:
+        source_palette(options.source_palette)  # refused now, and not by the first page
+    return options
 
 
 def _shelf(text: str, not_an_endpoint: UsageError) -> Shelf:

@@ -63,7 +63,7 @@ class Orders:
         call, tell, layout = self._workshop.call, self._session.tell, self._session.layout
         if layout and self._loaded is None:
             self._loaded, self._has_overview = layout, False
-            await call("load", self.key, layout.parts)
+            await call("load", self.key, layout.parts, layout.options)
         elif layout and (ordered := self._ordered):
             self._ordered = self._making = None
             await call("cancel", self.key)

@@ -8,7 +8,9 @@ import bisect
 import contextlib
 import itertools
 import math
+import re
 from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +18,7 @@ from streamer.capture.files import open_files
 from streamer.capture.files.row import FileRow
 from streamer.capture.footage import Extent, Footage, Frames, Mark
 from streamer.capture.options import SourceOptions
+from streamer.capture.position.dji import find_sidecar
 from streamer.capture.source import DEFAULT_FPS
 from streamer.errors import SourceError
 from streamer.frame import Frame
@@ -34,7 +37,7 @@ class Part(NamedTuple):
     """One file and its place on the timeline. A deleted one keeps its place, and has no version."""
 
     path: Path
-    root: Path
+    root: Path | None
     extent: Extent
     version: Version | None
 
@@ -128,13 +131,22 @@ class Reel:
             if part.version and first - 10**9 <= time_ns <= last:
                 frame = self.open(part.path, part.root).frame_at(Mark(time_ns=time_ns))
                 return part.start + frame.footage_time if frame else part.end
+        for part in reversed(self.parts):
+            # A video has no capture times, but a segment's name has the second in which it began.
+            if part.version and not part.extent.first.time_ns:
+                into = time_ns / 1e9 - _second_in_name(part.path)
+                if 0 <= into <= part.end - part.start + 1 + self.period:
+                    return min(part.start + max(into - 1, 0), part.end)
         return None
 
-    def open(self, path: Path, root: Path) -> Footage:
-        # At each use, as a link may have taken the file's place. Subtitles hold a drone's position.
-        for each in (path, path.with_suffix(".srt"), path.with_suffix(".SRT")):
-            if (each == path or each.is_symlink()) and not lies_within(each, root):
-                raise SourceError("a link leads out of the folder that is served")
+    def open(self, path: Path, root: Path | None) -> Footage:
+        source = self._source(path, root)
+        if source.info.kind == "video" and (log := find_sidecar(path)) and log.is_symlink():
+            _check_link(log, root)  # subtitles hold a drone's position
+        return source
+
+    def _source(self, path: Path, root: Path | None) -> Footage:
+        _check_link(path, root)  # at each use, as a link may have taken the file's place
         if self._opened is None or self._opened[:2] != (path, self.options):
             source = open_files(str(path), self.options) if path.is_file() else None
             if not isinstance(source, Footage):
@@ -151,7 +163,7 @@ class Reel:
             return Extent(Mark(), Mark(), range(1), timed=False)
         self._opened = None
         try:
-            source = self.open(path, title.root)
+            source = self._source(path, title.root)
             extent = source.extent()
         except SourceError as error:
             if path != title.paths[-1] or len(title.paths) == 1:  # the newest may have just begun
@@ -178,3 +190,16 @@ class Reel:
         self.warnings[printable(warning)] = None
         if len(self.warnings) > _MAX_WARNINGS:
             del self.warnings[next(iter(self.warnings))]
+
+
+def _check_link(path: Path, root: Path | None) -> None:
+    if not lies_within(path, root):
+        raise SourceError("a link leads out of what is served")
+
+
+def _second_in_name(path: Path) -> float:
+    found = re.search(r"-(\d{8}T\d{6}Z)(_\d+)?$", path.stem)
+    try:
+        return datetime.fromisoformat(found[1] if found else "").timestamp()
+    except ValueError:
+        return math.inf

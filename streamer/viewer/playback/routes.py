@@ -18,11 +18,12 @@ from streamer.viewer.playback.session import Session
 from streamer.viewer.playback.shelf import Shelf
 
 MAX_PAGES = 6  # each has a process
+_WORKSHOP_NICENESS = 10  # thumbnails and downloads give way to scrubbing
 _LINGER_SECONDS = 300  # the workshop's overviews are worth keeping for a page that comes back
 
 
 class PlaybackRoutes:
-    """The handlers. `niceness` lowers the priority of their processes."""
+    """The handlers. `niceness` lowers the priority of the pages' processes."""
 
     def __init__(self, shelves: Sequence[Shelf], niceness: int) -> None:
         self._shelves = shelves
@@ -45,9 +46,15 @@ class PlaybackRoutes:
             self._workshop.close()
         self._workshop = None
 
+    def refusal(self) -> str:
+        """Why no further page can play, if none can."""
+        if len(self._pages) < MAX_PAGES:
+            return ""
+        return f"{MAX_PAGES} pages are playing already; close one, and this one starts"
+
     async def link(self, request: web.Request, socket: web.WebSocketResponse) -> None:
-        if len(self._pages) >= MAX_PAGES:
-            raise web.HTTPServiceUnavailable(text=f"{MAX_PAGES} pages are playing already\n")
+        if refusal := self.refusal():
+            raise web.HTTPServiceUnavailable(text=f"{refusal}\n")
         with contextlib.ExitStack() as exits:
             workshop = exits.enter_context(self._use_workshop())
             deck = Hosted("deck:Deck", self._shelves, niceness=self._niceness)
@@ -97,7 +104,7 @@ class PlaybackRoutes:
         if self._closing:
             self._closing.cancel()
         if self._workshop is None:
-            self._workshop = Hosted("workshop:Workshop", self._shelves, niceness=self._niceness)
+            self._workshop = Hosted("workshop:Workshop", self._shelves, niceness=_WORKSHOP_NICENESS)
         self._users += 1
         try:
             yield self._workshop

@@ -6,10 +6,13 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from streamer.errors import SourceError
 from streamer.recording.names import unstamped
+
+if TYPE_CHECKING:
+    from streamer.capture.options import SourceOptions
 
 MAX_FOLDERS = 2000
 _STILLS = re.compile(r"\.(png|r?jpe?g|tiff?|bmp|p[bgpn]m|webp|npy|fff|[ct]sv|txt)", re.IGNORECASE)
@@ -21,8 +24,9 @@ class Title(NamedTuple):
     id: str
     name: str
     paths: list[Path]
-    root: Path  # nothing outside it may be read
+    root: Path | None  # no link may lead out of it; with None, no link is followed at all
     is_gallery: bool
+    options: "SourceOptions | None"
 
     def describe(self) -> dict[str, Any]:
         found = [status for path in self.paths if (status := status_of(path))]
@@ -41,6 +45,7 @@ class Shelf(NamedTuple):
 
     location: Path
     outputs: frozenset[str] | None = None
+    options: "SourceOptions | None" = None  # how its files are read
 
     def titles(self) -> list[Title]:
         root = next(path for path in (self.location, *self.location.parents) if path.exists())
@@ -51,11 +56,11 @@ class Shelf(NamedTuple):
             groups.setdefault((path.parent if is_still else unstamped(path), is_still), []).append(
                 path
             )
-        titles, real_root = [], root.resolve()
+        titles, real_root = [], root.resolve() if self.outputs is None else None
         for (place, is_gallery), paths in groups.items():
             id = printable(place.relative_to(base.parent).as_posix())
             name = printable(paths[0].name) if len(paths) == 1 else printable(place.name)
-            titles.append(Title(id, name, paths, real_root, is_gallery))
+            titles.append(Title(id, name, paths, real_root, is_gallery, self.options))
         return titles
 
     def _files(self, root: Path) -> Iterator[Path]:
@@ -68,9 +73,13 @@ class Shelf(NamedTuple):
         ):
             with contextlib.suppress(SourceError):  # it holds no footage, or none yet
                 for path in expand(location):
-                    is_wanted = self.outputs is None or unstamped(path).name in self.outputs
-                    is_plain = is_tree and not path.is_symlink()
-                    if is_wanted and (is_plain or lies_within(path, real_root)):
+                    if self.outputs is not None:
+                        if (
+                            self.outputs & {path.name, unstamped(path).name}
+                            and not path.is_symlink()
+                        ):
+                            yield path
+                    elif (is_tree and not path.is_symlink()) or lies_within(path, real_root):
                         yield path
 
 
@@ -103,7 +112,9 @@ def find_title(shelves: Sequence[Shelf], wanted: str) -> Title:
     return found[0]
 
 
-def lies_within(path: Path, real_root: Path) -> bool:
+def lies_within(path: Path, real_root: Path | None) -> bool:
+    if real_root is None:
+        return not path.is_symlink()
     return Path(os.path.realpath(path)).is_relative_to(real_root)
 
 

@@ -42,8 +42,8 @@ class Workshop:
     def titles(self) -> list[dict[str, Any]]:
         return [title.describe() for title in titles_on(self._shelves)]
 
-    def load(self, page: str, parts: list[Part]) -> None:
-        self._reels[page] = Reel(parts)
+    def load(self, page: str, parts: list[Part], options: SourceOptions | None = None) -> None:
+        self._reels[page] = Reel(parts, options)
 
     def forget(self, page: str) -> None:
         self.cancel(page)

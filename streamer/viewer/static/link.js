@@ -1,5 +1,7 @@
 // The WebSocket to the viewer; page_link.py describes what it carries. It reconnects by itself.
 
+import { isPlayback } from "./recordings.js";
+
 const QUIET_MS = 2500;
 const DEAD_MS = 12000;
 const RETRY_MS = 1000;
@@ -64,7 +66,8 @@ export class Link {
       if (message.kind === "report") this.send("heard");
       this.#handlers[message.kind]?.(message);
     };
-    this.problem = "The viewer takes no more pages, or a proxy blocks WebSockets. Retrying…";
+    const refusal = isPlayback && setup.playback_refusal;
+    this.problem = refusal ? `${refusal}.` : "The viewer takes no more pages, or a proxy blocks WebSockets. Retrying…";
   }
 
   #receiveFrame(data, socket) {

@@ -13,12 +13,13 @@ import psutil
 import pytest
 
 import streamer
-from streamer.errors import UsageError
+from streamer.errors import SourceError, UsageError
 from streamer.recording.options import RecordOptions
 from streamer.recording.recorder import Recorder
 from streamer.viewer.playback import workshop as workshop_module
 from streamer.viewer.playback.deck import Deck
 from streamer.viewer.playback.messages import Make
+from streamer.viewer.playback.offer import endpoints_and_shelves
 from streamer.viewer.playback.shelf import Shelf
 from streamer.viewer.playback.workshop import Workshop
 from tests.recording.footage import START_NS, read, record
@@ -33,7 +34,7 @@ def open_deck(location):
 
 def workshop_for(layout):
     workshop = Workshop([])
-    workshop.load("page", layout.parts)
+    workshop.load("page", layout.parts, layout.options)
     return workshop
 
 
@@ -159,6 +160,39 @@ def test_files_that_are_deleted_cut_off_or_swapped_for_links(site, tmp_path):
     later = deck.refresh()
     assert [part.start for part in later.parts] == [part.start for part in layout.parts]
     assert np.allclose(overview_of(workshop_for(later))["deleted"], [(0, 1.9)])
+
+
+def test_a_video_is_entered_by_its_name_and_takes_no_subtitles_from_outside(tmp_path):
+    folder = tmp_path / "site"
+    folder.mkdir()
+    record(folder / "site.mp4", [frame(index) for index in range(60)], segment=3)
+    deck, _ = open_deck(folder)
+    for seconds, wanted in [(0.2, 0), (2.5, 1.5), (3.1, 3), (5.5, 4.5), (-5, None), (60, None)]:
+        place = deck.place_of_time(START_NS + round(seconds * 1e9))
+        assert place == pytest.approx(wanted, abs=0.01)
+    video = min(folder.iterdir())
+    (tmp_path / "private.srt").write_text("1\n00:00:00,000 --> 00:00:09,000\nGPS(8,50,9)\n")
+    video.with_name(f"{video.stem.upper()}.Srt").symlink_to(tmp_path / "private.srt")
+    with pytest.raises(SourceError, match="a link leads out"):
+        open_deck(video)[0].seek(0)
+
+
+def test_source_flags_reach_the_frame_the_thumbnail_and_the_table(tmp_path):
+    np.save(tmp_path / "a.npy", np.full((16, 32), 3000, np.uint16))
+    deck = Deck(endpoints_and_shelves([str(tmp_path)], scale=0.01, offset=-5, rotate=90)[1])
+    layout = deck.open("")
+    deck.read_as({"emissivity": None, "track": "counts"})
+    assert deck.seek(0).frame.celsius() == pytest.approx(np.full((32, 16), 25))
+    jpeg = workshop_for(layout).thumbnail("page", 0)
+    assert cv2.imdecode(np.frombuffer(jpeg, np.uint8), 0).shape == (96, 48)
+    assert make(deck, layout, tmp_path / "a.csv", 0, 0)["plot"]["series"][0]["max"] == [25]
+    for place, flags, words in [
+        ("5555", {"rotate": 90}, "--rotate is for files"),
+        (tmp_path, {"scale": 1}, "both scale and offset"),
+        (tmp_path, {"source_palette": "irn"}, "irn"),
+    ]:
+        with pytest.raises(UsageError, match=words):
+            endpoints_and_shelves([str(place)], **flags)
 
 
 def test_a_recording_that_is_still_being_written(tmp_path):

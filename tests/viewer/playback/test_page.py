@@ -59,7 +59,7 @@ def test_reviewing_a_folder(offer, open_page, tmp_path):
     site = offer([Shelf(tmp_path)], token=TOKEN)
     page = open_page(f"{site.url}?token={TOKEN}", timezone_id="UTC")
     assert site.health() == "ok"
-    other = open_page(f"{site.url}?token={TOKEN}")
+    other = open_page(f"{site.url}?token={TOKEN}&recording=site.mkv&t=0.5")
     expect_frame(page, 0)
     expect(page.locator("#marks-found")).to_have_text("1 alarm1 gap")
 
@@ -74,7 +74,7 @@ def test_reviewing_a_folder(offer, open_page, tmp_path):
     expect_frame(page, 665)
     page.keyboard.press("o")
     expect(page.locator("#span")).to_have_text("00:00:03 to 00:01:06 (0:03.5)")
-    expect_frame(other, 0)
+    expect_frame(other, 5)
 
     page.mouse.click(*on_picture(page, 43, 30))
     expect(page.locator(".probe")).to_have_text(re.compile(r"(30\.9|31\.0) °C"))
@@ -159,5 +159,7 @@ def test_an_event_of_a_run_opens_at_its_moment(offer, open_page, exits, tmp_path
 
 def test_the_number_of_playing_pages_is_bounded(offer, tmp_path, monkeypatch):
     monkeypatch.setattr(routes, "MAX_PAGES", 0)
-    answer = offer([Shelf(tmp_path)]).get("/page/link?recording=")
+    site = offer([Shelf(tmp_path)])
+    assert "playing already" in json.loads(site.get("/page/setup.json").text)["playback_refusal"]
+    answer = site.get("/page/link?recording=")
     assert answer.status == 503 and "playing already" in answer.text

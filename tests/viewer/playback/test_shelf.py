@@ -54,8 +54,22 @@ def test_nothing_outside_the_given_path_is_offered(tmp_path):
 
 def test_a_run_offers_only_its_own_files(tmp_path):
     touch(tmp_path, f"site-{STAMPS[0]}.mkv", f"manual-gate-{STAMPS[1]}.mkv", "other.mkv", "a.png")
-    shelves = shelves_of_run({"gate": PlaySettings(record=str(tmp_path / "site.mkv"))})
-    assert {t.paths[0].name[:6] for t in titles_on(shelves)} == {"site-2", "manual"}
+    touch(tmp_path, "site-gate.mkv", f"site-gate-{STAMPS[0]}.mkv")
+    (tmp_path / f"site-{STAMPS[1]}.mkv").symlink_to(tmp_path / "other.mkv")
+
+    def offered(record, *streams):
+        play = PlaySettings(record=str(tmp_path / record))
+        titles = titles_on(shelves_of_run(dict.fromkeys(streams, play)))
+        return {path.name for title in titles for path in title.paths}
+
+    manual = f"manual-gate-{STAMPS[1]}.mkv"
+    assert offered("site.mkv", "gate") == {f"site-{STAMPS[0]}.mkv", manual}
+    assert offered("site.mkv", "gate", "yard") == {
+        "site-gate.mkv",
+        f"site-gate-{STAMPS[0]}.mkv",
+        manual,
+    }
+    assert offered("site-20270101T000000Z.mkv", "yard") == set()
 
 
 def test_released_arguments_still_mean_endpoints(tmp_path, monkeypatch):
