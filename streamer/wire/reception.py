@@ -9,7 +9,16 @@ import math
 from collections import deque
 from collections.abc import Callable
 
-from streamer.wire.messages import FrameHeader, Header, MalformedMessage, Message, Part, Status
+from streamer.frame import MAX_PIXELS
+from streamer.wire.messages import (
+    FrameHeader,
+    Header,
+    MalformedMessage,
+    Message,
+    Part,
+    Status,
+    Video,
+)
 from streamer.wire.requests import Request
 from streamer.wire.tracks import Gap, LatestTrack, OrderedTrack, Parts, Track, header_of, size_of
 
@@ -46,6 +55,7 @@ class Reception:
         self._contested: set[str] = set()
         self._left_over: deque[Parts | Gap] = deque()  # of runs that others have replaced
         self._left_over_bytes = 0
+        self._video_pixels: dict[str, int] = {}  # of each stream's largest picture
         self._trial_frames = 30
         self._quick_frames = 0
 
@@ -53,6 +63,8 @@ class Reception:
         track = self._track_for(message.header, now)
         if track is None:
             return
+        if isinstance(message.header, Video):
+            self._reserve_decoder(message.header)
         was_lacking = track.lacking
         track.hear(message, now)
         if track.lacking and not was_lacking:
@@ -139,6 +151,17 @@ class Reception:
                 self._keep_left_over(current)
         self.tracks[header.stream] = self._new_track(header, now, seen_before)
         return self.tracks[header.stream]
+
+    def _reserve_decoder(self, header: Video) -> None:
+        """A decoder keeps whole pictures, however few bytes they came in."""
+        pixels = header.width * header.height
+        if (more := pixels - self._video_pixels.get(header.stream, 0)) > 0:
+            if sum(self._video_pixels.values()) + more > MAX_PIXELS:
+                raise MalformedMessage(
+                    f"the video of all streams is past the limit of {MAX_PIXELS // 2**20} "
+                    "megapixels; subscribe to one stream at a time"
+                )
+            self._video_pixels[header.stream] = pixels
 
     def _keep_left_over(self, track: Track) -> None:
         """A publisher can restart any number of times while the consumer takes nothing."""

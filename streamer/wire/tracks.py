@@ -32,7 +32,12 @@ class Gap:
 
 
 def size_of(parts: Parts) -> int:
-    return sum(len(part.payload) + _HEADER_BYTES for part in parts.values())
+    """Video counts as decoded too: a few bytes of it can stand for many pixels."""
+    size = sum(len(part.payload) + _HEADER_BYTES for part in parts.values())
+    if "video" in parts:
+        header = header_of(parts)
+        size += header.width * header.height
+    return size
 
 
 def header_of(parts: Parts) -> FrameHeader:

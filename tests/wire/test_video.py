@@ -1,10 +1,12 @@
 """The picture as H.264: over real sockets, and its rate on a simulated link."""
 
+import dataclasses
 import itertools
 import threading
 from collections import deque
 
 import av
+import msgspec
 import numpy as np
 import pytest
 
@@ -251,3 +253,33 @@ def test_the_record_command_takes_a_whole_file_as_video(processes, tmp_path):
 def test_video_goes_with_no_other_form(other):
     with pytest.raises(UsageError, match=f"leave out video or {other}"):
         streamer.subscribe(free_endpoint(), video=True, **{other: True})
+
+
+def test_the_streams_of_one_subscriber_cannot_fill_memory_with_decoders():
+    reception, packet = Reception(["video"], False, 0), coded(1)[0]
+
+    def hear(stream, side):
+        large = message(0, packet)
+        large.header.stream, large.header.width, large.header.height = stream, side, side
+        reception.hear(large, 0)
+
+    for stream in "abcdabcd":
+        hear(stream, 4096)
+    hear("a", 16)  # its decoder may still be the large one
+    with pytest.raises(messages.MalformedMessage, match="64 megapixels"):
+        hear("e", 16)
+
+
+def test_video_that_waits_for_a_consumer_counts_at_its_decoded_size():
+    reception, encoder = Reception(["video"], True, 0), H264Encoder(10**6)
+    shape = (2048, 2048)
+    template = message(0, encoder.encode(np.zeros(shape, "u1"), 0), shape=shape)
+    assert len(template.payload) < 20_000
+    for seq in range(40):
+        header = msgspec.structs.replace(template.header, seq=seq, index=seq, previous=seq - 1)
+        reception.hear(dataclasses.replace(template, header=header), 0)
+    restarted = message(0, coded(1)[0])
+    restarted.header.run = "next"
+    reception.hear(restarted, 0)  # which decodes all that the last run left
+    left = [item for item in iter(reception.take, None) if isinstance(item, dict)]
+    assert 2**22 < sum(item["video"].pixels.size for item in left) <= 48 * 2**20
