@@ -12,7 +12,8 @@ _OPTIONS = {
     "tune": "zerolatency",
     "forced-idr": "1",
     "x264-params": "repeat-headers=1:keyint=infinite:scenecut=0:sliced-threads=0:psy=0"
-    f":{X264_COLOURS}",
+    # These two keep more detail at a radio's rates, for about half a millisecond.
+    f":trellis=1:deblock=1,1:{X264_COLOURS}",
 }
 _BURST_SECONDS = 0.2  # of the bitrate: the most that one picture, such as a key frame, may take
 _LEEWAY = 2  # the factor by which an open codec's rate may move either way
