@@ -17,10 +17,10 @@ def enhancers(as_json: Annotated[bool, typer.Option("--json", help="Print JSON."
         print(json.dumps(methods, indent=2))
         return
     for method in methods:
-        print(f"{method['name']:<9}{method['summary']}")
+        print(f"{method['name']:<10} {method['summary']}")
         for param in method["params"]:
             setting = f"{param['name']}={str(param['default']).lower()}"
-            print(f"{'':<11}{setting:<18}{_bounds(param):<14}{param['description']}")
+            print(f"{'':<13}{setting:<18}{_bounds(param):<14}{param['description']}")
     print("\nChain them with +, as in mabhe+tophat:scales=6,weight=0.25")
     print(f"Metrics of every frame: {', '.join(LIVE)}")
     print(f"Further metrics (--measure): {', '.join(FURTHER)}")

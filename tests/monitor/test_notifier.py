@@ -120,6 +120,7 @@ def test_apprise_gets_words_and_the_snapshot_and_logs_no_secret(hook, caplog):
         (f"https:///{SECRET}", "no valid host"),
         (f"https://me:{SECRET}/x@127.0.0.1/", "no valid host"),
         (f"https://{SECRET}:123/x@127.0.0.1/", "no valid host"),
+        (f"https://{SECRET}:123?x@127.0.0.1/", "no valid host"),
         (f"mqtt://me:{SECRET}@127.0.0.1/a/#", "a topic"),
         (f"mqtt://127.0.0.1/?key={SECRET}", "only the option"),
         (f"nosuch://{SECRET}/{SECRET}", "does not know the scheme nosuch://"),

@@ -60,17 +60,18 @@ def split_url(url: str) -> tuple[SplitResult, str]:
         port = "" if parts.port is None else f":{parts.port}"
     except ValueError:
         host = ""
-    # With a "/" in a password, the "host" would be a piece of the credentials.
-    if (
-        not host
-        or " " in host
-        or (port and "@" in parts.path + parts.fragment and not parts.username)
-    ):
+    # With / ? or # in a password, the "host" would be a piece of the credentials.
+    if not host or " " in host or (port and not parts.username and _has_stray_at(parts)):
         raise UsageError(
             f"the {scheme}:// URL to notify has no valid host and port; "
             "in a password, write / as %2F, ? as %3F and # as %23"
         )
     return parts, f"{scheme}://{f'[{host}]' if ':' in host else host}{port}"
+
+
+def _has_stray_at(parts: SplitResult) -> bool:
+    """An "@" may rightly stand in an option's value, as in an e-mail address."""
+    return "@" in parts.path + parts.query.partition("=")[0] + parts.fragment
 
 
 def network_trouble(error: BaseException | str) -> DeliveryError:
