@@ -55,3 +55,10 @@ def small_disk(processes, tmp_path):
     return types.SimpleNamespace(
         path=path, enter=enter, seen=Path(f"/proc/{holder.pid}/root{path}")
     )
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` chooses
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "browser" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)

@@ -8,6 +8,8 @@ import pytest
 
 import streamer
 
+pytestmark = pytest.mark.slow
+
 PROGRAM = """
 import logging
 logging.basicConfig(level=logging.INFO)

@@ -1,7 +1,7 @@
 """A live source does not wait for kernels to compile, so its first frames are kept meanwhile."""
 
-import math
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 
@@ -11,6 +11,8 @@ from streamer.threads import start_thread
 
 MAX_BYTES = 512 * 2**20  # 27 s of 640×512 at 30 Hz
 _OVERHEAD_BYTES = 4096
+_SLACK_FRAMES = 30
+_PATIENCE = 5  # catching up may take this many times as long as the warm-up
 
 
 class HeadStart:
@@ -42,17 +44,19 @@ class HeadStart:
             self._kept.clear()
 
     def _catch_up(self, warm_up: Callable[[], None]) -> None:
+        started = time.monotonic()
         warm_up()
-        earlier = math.inf
-        while 0 < (behind := len(self._kept)) < earlier:  # an overloaded stream never gains
-            earlier = behind
-            for _ in range(behind):
-                with self._lock:
-                    if not self._kept:
-                        break
-                    frame = self._kept.popleft()
+        least = len(self._kept)
+        deadline = time.monotonic() + _PATIENCE * max(time.monotonic() - started, 2)
+        # An overloaded stream never catches up, and must not show old frames while it tries.
+        while len(self._kept) <= least + _SLACK_FRAMES and time.monotonic() < deadline:
+            with self._lock:
+                frame = self._kept.popleft() if self._kept else None
+                least = min(least, len(self._kept))
+            if frame is not None:
                 self._lane.submit(frame, wait=True)
-            self._lane.drain()
+            elif self._lane.drain() and len(self._kept) <= 1:
+                break
         with self._lock:
             while self._kept:
                 self._lane.submit(self._kept.popleft(), wait=False)

@@ -211,6 +211,7 @@ def test_an_interrupted_conversion_leaves_no_half_output(processes, tmp_path):
     assert process.wait(30) == 1 and list((tmp_path / "in").iterdir()) == []
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_outputs_despite_a_bad_file_and_a_killed_worker(
     processes, tmp_path
 ):

@@ -108,6 +108,7 @@ def test_an_alarm_is_an_event_and_starts_a_recording_with_its_past(
     assert indices[0] <= 5 and indices == list(range(indices[0], 14))
 
 
+@pytest.mark.slow
 def test_no_frame_of_a_live_source_is_dropped_to_compiling(processes, endpoint, clip, tmp_path):
     upstream = free_endpoint()
     processes.streamer("run", clip, "--loop", "--enhancer", "none", "--publish", upstream)

@@ -1,3 +1,4 @@
+import itertools
 import re
 import subprocess
 import sys
@@ -195,3 +196,27 @@ def test_live_frames_wait_for_kernels_within_a_bound(monkeypatch, room, first):
         assert e.finish() is None
     assert [frame.index for frame in done] == list(range(first, 300))
     assert done[-1].metrics["dropped"] == stream.dropped == first
+
+
+def test_an_overloaded_stream_gives_up_the_frames_that_waited_for_kernels(monkeypatch):
+    compiled, done, indices = threading.Event(), [], itertools.count()
+    monkeypatch.setattr("streamer.engine.stream._warm_up_stages", lambda *_: compiled.wait())
+
+    def push(count):
+        for _ in range(count):
+            frame = streamer.Frame(raw=scene(), index=next(indices))
+            stream.timeline.place(frame, None)
+            stream.push(frame, wait=False)
+
+    def take(frame):
+        done.append(frame.index)
+        push(5 * (len(done) < 40))  # five more come while each one is worked on
+
+    settings = {"s": StreamSettings(picture=picture_settings({"enhancer": "none"}))}
+    with Engine(SharedSettings(publish=None), settings, threading.Event(), on_frame=take) as engine:
+        stream = engine.streams["s"]
+        push(300)
+        compiled.set()
+        wait_until(lambda: stream.dropped)
+        assert engine.finish() is None
+    assert len([index for index in done if index < 300]) < 150

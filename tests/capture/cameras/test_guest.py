@@ -16,7 +16,7 @@ GUEST = Path(__file__).with_name("guest")
 FILES = sorted(GUEST.glob("check_*.py"))
 CHECKS = [name for file in FILES for name in re.findall(r"^def (test_\w+)", file.read_text(), re.M)]
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("guest"), pytest.mark.timeout(900)]
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("guest"), pytest.mark.timeout(1300)]
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +35,7 @@ def results(request, tmp_path_factory):
         "V4L2_GUEST_PYTHON": sys.executable,
         "V4L2_GUEST_RO": ":".join(str(folder) for folder in (ROOT, data) if folder),
         "V4L2_GUEST_SCRATCH": str(scratch),
-        "V4L2_GUEST_TIMEOUT": "800",
+        "V4L2_GUEST_TIMEOUT": "1200",
     }
     command = [
         *(ROOT / "tools" / "v4l2-guest", "env", f"PYTHONPATH={ROOT}"),

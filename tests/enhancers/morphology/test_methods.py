@@ -66,6 +66,7 @@ def test_threads_at_once_get_the_same_bytes():
         assert_same(actual, expected)
 
 
+@pytest.mark.slow
 def test_a_generic_cpu_gets_the_same_bytes(tmp_path):
     """There, vectors have another width and are split over the oldest instructions."""
     check = """

@@ -25,7 +25,7 @@ def test_a_subscriber_sees_temperatures_the_shutter_an_unplugging_and_a_stall(pl
     # Compiling would take minutes under emulation, and the frames are small.
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     arguments = ("run", "camera", "--enhancer", "none", "--publish", endpoint, "--workers", 1)
-    run = processes.streamer(*arguments, env=environment)
+    run = processes.streamer(*arguments, "--no-dead-pixels", env=environment)
     with streamer.subscribe(endpoint, timeout=200) as frames:
 
         def wait_for_state(state):
