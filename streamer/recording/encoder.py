@@ -1,7 +1,5 @@
 """Frames to packets. Every frame comes out at once, so none waits in memory for a later one."""
 
-import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -109,15 +107,6 @@ def can_begin(frame: Frame) -> bool:
     return frame.h264 is None or notes.is_key_frame(annex_b.with_lengths(frame.h264))
 
 
-class _Pace(threading.local):
-    """How busy the calling thread is. One thread may encode several streams."""
-
-    hurried_until = 0.0  # a frame that comes before this finds it over half busy
-
-
-_pace = _Pace()
-
-
 class Encoder:
     """The codecs for frames of one layout, beginning with `first`."""
 
@@ -151,14 +140,11 @@ class Encoder:
             picture, counts, bound = self._encode_picture(frame, key), None, None
         else:
             raw, bound = self._rounder.round(frame)
-            started = time.perf_counter()
-            if self._counts.name == "ffv1" or started < _pace.hurried_until:
+            if self._counts.name == "ffv1":
                 pending = self._beside.submit(self._encode_picture, frame, key)
                 counts, picture = self._counts.encode([raw]), pending.result()
-            else:  # the second thread costs a sixth more CPU, so it is only for when time is short
+            else:  # so quick that a second thread would cost more than it saves
                 counts, picture = self._counts.encode([raw]), self._encode_picture(frame, key)
-            ended = time.perf_counter()
-            _pace.hurried_until = ended + (ended - started)
         if self._noted:
             picture = notes.attach(notes.note_of(frame, place, bound), picture, counts)
         alarm = bool(meta.ALARMS.get(frame))
