@@ -9,15 +9,17 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 
 
-def run_in(folder: str, extras: str, arguments: list[str]) -> None:
+def run_in(name: str, extras: str, arguments: list[str]) -> None:
     """Run Python with `arguments` in that environment, in place of this process."""
-    python = str(_prepare(ROOT / folder, extras))
+    python = str(python_in(name, extras))
     if os.name == "nt":  # there, exec would return to the shell at once
         sys.exit(subprocess.call([python, *arguments]))
     os.execv(python, [python, *arguments])
 
 
-def _prepare(folder: Path, extras: str) -> Path:
+def python_in(name: str, extras: str) -> Path:
+    """The Python of that environment, which is made or brought up to date first."""
+    folder = ROOT / name
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit(f"error: Python 3.11 or newer is needed, and this is {sys.version.split()[0]}")
     python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
