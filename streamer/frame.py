@@ -38,6 +38,8 @@ class Frame:
     recorded: "Frame | None" = field(default=None, repr=False)
     # Internal: the picture as it came over the wire, in Annex B form, for a recorder to store.
     h264: bytes | None = field(default=None, repr=False)
+    # Internal: it was a file of its own, and may have nothing to do with the frame before.
+    is_still: bool = field(default=False, repr=False)
 
     def celsius(self) -> NDArray[np.float32]:
         """The temperature of every pixel, from the raw counts."""

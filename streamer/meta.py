@@ -1,7 +1,7 @@
 """The keys of `frame.meta` that are ours, each with its type. Any other key is the user's."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, Generic, Literal, TypeVar
+from typing import Annotated, Any, Generic, Literal, NotRequired, TypedDict, TypeVar
 
 import msgspec
 import numpy as np
@@ -16,6 +16,19 @@ _Counts = Annotated[float, Meta(ge=-1e9, le=1e9)]
 _Pixel = Annotated[int, Meta(ge=0, le=MAX_SIDE)]
 _Corner = Annotated[list[int], Meta(min_length=2, max_length=2)]
 Box = Annotated[list[_Pixel], Meta(min_length=4, max_length=4)]
+MAX_TARGETS = 100  # in one frame
+
+
+class Target(TypedDict):
+    """A warm spot. As for a region, `x` and `y` are its box's first column and row."""
+
+    id: int
+    x: _Pixel
+    y: _Pixel
+    width: _Pixel
+    height: _Pixel
+    score: float
+    max_c: NotRequired[float]
 
 
 @dataclass(frozen=True)
@@ -73,6 +86,7 @@ REGION_POLYGONS: Key[dict[str, list[list[int]]]] = Key("region_polygons", dict[s
 REGION_LIMITS: Key[dict[str, dict[str, Any]]] = Key("region_limits", dict[str, dict[str, Any]])
 ALARMS: Key[list[str]] = Key("alarms", list[str])
 ALARM_CONDITIONS: Key[dict[str, list[str]]] = Key("alarm_conditions", dict[str, list[str]])
+TARGETS: Key[list[Target]] = Key("targets", Annotated[list[Target], Meta(max_length=MAX_TARGETS)])
 # Set while pixels that may yet prove stuck are still in the frame's figures.
 DOUBTFUL: Key[bool] = Key("doubtful", bool)
 RUN: Key[str] = Key("run", str)
@@ -89,6 +103,7 @@ DERIVED: tuple[Key[Any], ...] = (
     REGION_LIMITS,
     ALARMS,
     ALARM_CONDITIONS,
+    TARGETS,
     DOUBTFUL,
     RUN,
     GAP,

@@ -13,6 +13,7 @@ from streamer.cli.flags import (
     MEASURING,
     PICTURE,
     SOURCE,
+    TARGETS,
     WORKERS,
     flag,
     group,
@@ -45,7 +46,7 @@ _OUTPUT = group(
 )
 
 
-@with_flags(PICTURE, MEASURING, _OUTPUT, WORKERS, SOURCE)
+@with_flags(PICTURE, MEASURING, TARGETS, _OUTPUT, WORKERS, SOURCE)
 def enhance(
     inputs: Annotated[
         list[str], typer.Argument(metavar="INPUT...", help="Files, folders or globs.")

@@ -67,6 +67,15 @@ MEASURING = group(
     ),
 )
 
+TARGETS = group(
+    "Targets",
+    targets=switch("--targets/--no-targets", "Find and follow small warm things."),
+    target_sensitivity=flag(float, "S", "From 0.1 to 10; more finds fainter ones.  [default: 1]"),
+    target_min_size=flag(int, "PIXELS", "The least length of a target.  [default: 1]"),
+    target_max_size=flag(int, "PIXELS", "The greatest.  [default: 64]"),
+    target_moving=switch("--target-moving/--no-target-moving", "Only those that move."),
+)
+
 SERVING = group(
     "Publishing",
     publish=flag(str, "ENDPOINT", "Where to publish.  [default: tcp://127.0.0.1:5555]"),

@@ -17,6 +17,7 @@ from streamer.redaction import redact
 from streamer.regions import MAX_REGIONS, Region
 
 MAX_STREAMS = 128
+MAX_TARGET_SIZE = 64
 MIN_BITRATE, MAX_BITRATE = 20_000, 200_000_000
 
 Settings = TypeVar("Settings", bound=msgspec.Struct)
@@ -34,6 +35,15 @@ class PictureSettings(msgspec.Struct, frozen=True, kw_only=True):
     measure_every: Annotated[int, Meta(ge=1, le=10**6)] | None = None
     regions: Annotated[dict[str, Region], Meta(max_length=MAX_REGIONS)] = {}
     recorded_regions: bool = True  # footage keeps its own, if `regions` is empty
+    targets: bool = False
+    target_sensitivity: Annotated[float, Meta(ge=0.1, le=10)] = 1.0
+    target_min_size: Annotated[int, Meta(ge=1, le=MAX_TARGET_SIZE)] = 1  # the box's longer side
+    target_max_size: Annotated[int, Meta(ge=1, le=MAX_TARGET_SIZE)] = MAX_TARGET_SIZE
+    target_moving: bool = False
+
+    def __post_init__(self) -> None:
+        if self.target_min_size > self.target_max_size:
+            raise UsageError("target_min_size is above target_max_size, so nothing would be found")
 
     @property
     def has_alarms(self) -> bool:

@@ -52,6 +52,7 @@ def test_the_manuals_stage_and_sink_run_as_printed(monkeypatch, capsys):
 
 def test_stages_write_the_keys_that_they_declare_and_the_manual_lists_them():
     given = {"regions": {"pan": {"above": 6, "polygon": "0 0 9 0 9 9"}}, "measure": ["ssim"]}
+    given["targets"] = True
     of_a_video = streamer.Frame(raw=scene(hot=True), meta={meta.MEDIA_TIME.name: 0.0})
     (frame,) = through([of_a_video], **given, **CALIBRATED)
     settings = picture_settings(given)

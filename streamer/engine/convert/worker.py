@@ -123,7 +123,7 @@ def _frames(
             except SourceError as error:
                 outcome.failures.append(str(error))
                 continue
-            frame.index = position
+            frame.index, frame.is_still = position, True
             timeline.place(frame, None)
             yield frame
         return

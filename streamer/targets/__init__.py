@@ -1,0 +1,1 @@
+"""Finding small warm things in a frame, and following them through a video."""
