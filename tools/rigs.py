@@ -36,7 +36,7 @@ def uv(*arguments: object) -> None:
 
 
 def install_wheels(site: Path, platform: str, extra: Sequence[str] = ()) -> None:
-    """Fill `site` with our dependencies and the tests', for Python 3.11 on one of uv's platforms."""
+    """Fill `site` with our dependencies and the tests', for Python 3.11 on that uv platform."""
     packages = [*TEST_PACKAGES, *extra]
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + repr(packages).encode())
     stamp = site / "installed-from"
