@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
+from streamer.capture.frame_size import parse_frame_size, parse_pixel_type
 from streamer.capture.start import parse_start
 from streamer.recording.options import parse_duration
 
@@ -22,6 +23,11 @@ class SourceOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
     track: Literal["counts", "picture"] = "counts"  # of a recording
     profile: str | None = None  # a camera profile's name, or the path of a profile file
     source_palette: str | None = None
+    frame_size: str | None = None  # of headerless frames, or of the frame on each line of a log
+    pixel_type: str | None = None  # of headerless frames; by default uint16
+    header_bytes: Annotated[int, Meta(ge=0, le=2**40)] = 0  # before the first of them
+    topic: str | None = None  # which of a bag's image topics
+    array: str | None = None  # which of an .npz file's arrays
     rtsp_transport: Literal["tcp", "udp"] | None = None  # by default TCP, or else UDP
     ca_file: str | None = None  # the certificates that TLS trusts, in place of the system's
     verify: bool = True  # whether a feed's TLS certificate is checked
@@ -42,5 +48,11 @@ class SourceOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
             parse_start(self.start)
         if self.duration is not None:
             parse_duration(self.duration)
+        if self.frame_size is not None:
+            parse_frame_size(self.frame_size)
+        elif self.pixel_type is not None or self.header_bytes:
+            raise ValueError("a pixel type or header bytes need a frame size, such as 640x512")
+        if self.pixel_type is not None:
+            parse_pixel_type(self.pixel_type)
         if (self.scale is None) != (self.offset is None):
             raise ValueError("give both scale and offset (°C = counts × scale + offset)")

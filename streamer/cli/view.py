@@ -34,6 +34,11 @@ _FOR_FILES = (
     "reflected",
     "profile",
     "source_palette",
+    "frame_size",
+    "pixel_type",
+    "header_bytes",
+    "topic",
+    "array",
 )
 
 
