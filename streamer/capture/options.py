@@ -9,6 +9,17 @@ from streamer.capture.frame_size import parse_frame_size, parse_pixel_type
 from streamer.capture.start import parse_start
 from streamer.recording.options import parse_duration
 
+# The options that replace a calibration's own settings, which have the same names.
+CORRECTIONS = (
+    "emissivity",
+    "reflected",
+    "distance",
+    "air",
+    "humidity",
+    "window",
+    "window_transmission",
+)
+
 
 class SourceOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """The settings of one source."""
@@ -34,6 +45,10 @@ class SourceOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
     emissivity: Annotated[float, Meta(gt=0, le=1)] | None = None
     distance: Annotated[float, Meta(ge=0, le=100_000)] | None = None
     reflected: Annotated[float, Meta(gt=-273.15, le=5000)] | None = None
+    air: Annotated[float, Meta(ge=-100, le=200)] | None = None
+    humidity: Annotated[float, Meta(ge=0, le=100)] | None = None  # per cent, or up to 1 a fraction
+    window: Annotated[float, Meta(gt=-273.15, le=5000)] | None = None  # its temperature
+    window_transmission: Annotated[float, Meta(gt=0, le=1)] | None = None
     seed: Annotated[int, Meta(ge=0)] = 0
     stream: str | None = None  # which of a publisher's
     source_key: str | None = None  # our secret key, for a publisher that needs one
@@ -42,6 +57,14 @@ class SourceOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
     @property
     def is_cut(self) -> bool:
         return self.start is not None or self.duration is not None
+
+    @property
+    def corrections(self) -> dict[str, float]:
+        """Those of `CORRECTIONS` that are given, with the humidity as a fraction."""
+        given = {name: value for name in CORRECTIONS if (value := getattr(self, name)) is not None}
+        if given.get("humidity", 0) > 1:
+            given["humidity"] /= 100
+        return given
 
     def __post_init__(self) -> None:
         if self.start is not None:

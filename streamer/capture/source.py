@@ -10,14 +10,14 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Self
 
-import msgspec
 import numpy as np
 
 from streamer import meta
+from streamer.capture.corrections import apply_corrections
 from streamer.capture.options import SourceOptions
 from streamer.errors import SourceError, UsageError
 from streamer.frame import Frame, Image, size_problem
-from streamer.radiometry import Linear, Planck
+from streamer.radiometry import Linear
 from streamer.recording.options import parse_duration
 from streamer.redaction import redact, redact_url
 from streamer.regions import move_regions
@@ -124,6 +124,8 @@ class Source(ABC):
             self._next_index += 1
         calibration = frame.calibration
         self._calibrate(frame)
+        if corrections := self.options.corrections:
+            frame.calibration = apply_corrections(frame.calibration, corrections, self.warn_once)
         if frame.calibration != calibration:  # what was recorded of its regions no longer holds
             frame.metrics = {}
             meta.ALARMS.remove(frame)
@@ -152,12 +154,3 @@ class Source(ABC):
         options = self.options
         if options.scale is not None and options.offset is not None:
             frame.calibration = Linear(options.scale, options.offset)
-        overrides = {
-            name: value
-            for name in ("emissivity", "distance", "reflected")
-            if (value := getattr(options, name)) is not None
-        }
-        if overrides and isinstance(frame.calibration, Planck):
-            frame.calibration = msgspec.structs.replace(frame.calibration, **overrides)
-        elif overrides:
-            self.warn_once(f"{', '.join(overrides)} ignored: only FLIR's calibration has these")

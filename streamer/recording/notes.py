@@ -14,7 +14,7 @@ from msgspec import Meta
 
 from streamer import meta
 from streamer.frame import Frame
-from streamer.radiometry import Calibration
+from streamer.radiometry import BasicCalibration, ExtendedCalibration, split_calibration
 from streamer.recording.continuity import Place
 from streamer.recording.options import Tolerance
 
@@ -51,7 +51,8 @@ class Note(msgspec.Struct, kw_only=True, omit_defaults=True):
     unwritten: int = 0  # and those that arrived but could not be written
     metrics: dict[str, float | str] = {}  # text for nan and inf, which JSON has no numbers for
     meta: dict[str, Any] = {}
-    calibration: Calibration | None = None
+    calibration: BasicCalibration | None = None
+    extended_calibration: ExtendedCalibration | None = None
 
 
 def _plain(value: Any) -> Any:
@@ -66,6 +67,7 @@ _decoder = msgspec.json.Decoder(Note)
 
 def note_of(frame: Frame, place: Place, bound: Tolerance | None) -> Note:
     rounded = {meta.RAW_TOLERANCE.name: {bound.unit: bound.amount}} if bound else {}
+    basic, extended = split_calibration(frame.calibration)
     return Note(
         number=place.number,
         seconds=round(place.seconds, 9),
@@ -76,7 +78,8 @@ def note_of(frame: Frame, place: Place, bound: Tolerance | None) -> Note:
         unwritten=place.unwritten,
         metrics={name: x if math.isfinite(x) else str(x) for name, x in frame.metrics.items()},
         meta=frame.meta | rounded,
-        calibration=frame.calibration,
+        calibration=basic,
+        extended_calibration=extended,
     )
 
 
@@ -86,7 +89,7 @@ def frame_of(note: Note) -> Frame:
         time_ns=note.time_ns,
         metrics={name: float(value) for name, value in note.metrics.items()},
         meta=note.meta,
-        calibration=note.calibration,
+        calibration=note.extended_calibration or note.calibration,
     )
 
 

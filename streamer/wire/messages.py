@@ -12,7 +12,7 @@ from msgspec import Meta
 from streamer.errors import UsageError
 from streamer.frame import MAX_PIXELS, Frame, Image, size_problem
 from streamer.meta import RUN
-from streamer.radiometry import Calibration
+from streamer.radiometry import BasicCalibration, ExtendedCalibration, split_calibration
 from streamer.status import Clip, ManualRecording, SinkHealth
 
 VERSION = 1
@@ -57,7 +57,8 @@ class FrameHeader(Header, kw_only=True):
     dtype: Literal["uint8", "uint16"]
     metrics: dict[str, Whole | float | None]
     meta: dict[str, Any]
-    calibration: Calibration | None = None
+    calibration: BasicCalibration | None = None
+    extended_calibration: ExtendedCalibration | msgspec.UnsetType = msgspec.UNSET
 
 
 class Picture(FrameHeader, tag="picture"):
@@ -231,6 +232,7 @@ def encode_part(
 ) -> bytes:
     pixels = frame.raw if part in _RAW_PARTS else frame.image
     assert pixels is not None
+    basic, extended = split_calibration(frame.calibration)
     header = _PARTS[part](
         stream=frame.stream,
         run=run,
@@ -243,7 +245,8 @@ def encode_part(
         dtype="uint8" if pixels.itemsize == 1 else "uint16",
         metrics=frame.metrics,  # type: ignore[arg-type]
         meta=frame.meta,
-        calibration=frame.calibration,
+        calibration=basic,
+        extended_calibration=extended or msgspec.UNSET,
         **fields,
     )
     return encode(to, header, payload)
@@ -326,7 +329,7 @@ def frame_from(parts: dict[str, Message]) -> Frame:
         time_ns=header.time_ns,
         metrics={name: _number(name, value) for name, value in header.metrics.items()},
         meta={**header.meta, RUN.name: header.run},
-        calibration=header.calibration,
+        calibration=header.extended_calibration or header.calibration,
     )
     for part, message in parts.items():
         if part in _RAW_PARTS:

@@ -6,15 +6,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import cv2
-import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from streamer.frame import Image
-from streamer.radiometry import ZERO_CELSIUS, Calibration, Linear, Planck, celsius_table
-
-_LONG_WAVE_KELVIN = 1438.8  # Planck's second constant over 10 µm
-_ROOM_CELSIUS = 20.0
+from streamer.radiometry import Calibration, Linear, celsius_table, corrected
 
 
 class Statistics(NamedTuple):
@@ -45,7 +41,7 @@ class Thermometer(NamedTuple):
     def statistics(self, counts: Image, mask: Image | None = None) -> Statistics:
         low, high, cold_spot, hot_spot = cv2.minMaxLoc(counts, mask)
         coldest, hottest = self.level(low), self.level(high)
-        if not isinstance(self.calibration, Planck) and self.emissivity is None:
+        if isinstance(self.calibration, Linear | None) and self.emissivity is None:
             mean = self.level(cv2.mean(counts, mask)[0])
             return Statistics(coldest, mean, hottest, cold_spot, hot_spot)
         celsius = self.levels(counts)
@@ -68,16 +64,4 @@ class Thermometer(NamedTuple):
 def _surface_table(
     calibration: Calibration, emissivity: float, reflected: float | None
 ) -> NDArray[np.float32]:
-    """A linear calibration has no emissivity of its own, and is taken to assume a black body."""
-    if isinstance(calibration, Planck):
-        around = calibration.reflected if reflected is None else reflected
-        return celsius_table(
-            msgspec.structs.replace(calibration, emissivity=emissivity, reflected=around)
-        )
-    kelvin = calibration.to_celsius(np.arange(65536, dtype=np.float64)) + ZERO_CELSIUS
-    around = (_ROOM_CELSIUS if reflected is None else reflected) + ZERO_CELSIUS
-    with np.errstate(all="ignore"):
-        seen, mirrored = (1 / np.expm1(_LONG_WAVE_KELVIN / t) for t in (kelvin, around))
-        own = (seen - (1 - emissivity) * mirrored) / emissivity
-        celsius = _LONG_WAVE_KELVIN / np.log1p(1 / own) - ZERO_CELSIUS
-    return np.where((kelvin > 0) & (own > 0), celsius, np.nan).astype(np.float32)
+    return celsius_table(corrected(calibration, emissivity=emissivity, reflected=reflected))

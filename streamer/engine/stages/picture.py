@@ -14,7 +14,7 @@ from streamer.enhancers.spec import Chain, format_spec, parse_spec
 from streamer.enhancers.video import VideoEnhancer
 from streamer.errors import UsageError
 from streamer.frame import Frame
-from streamer.radiometry import Calibration, Linear
+from streamer.radiometry import Calibration, linear_part
 
 log = logging.getLogger(__name__)
 
@@ -101,9 +101,10 @@ class PictureStage(Stage):
             self.report_mismatch(work, str(error))
             return None
 
-    def _follow_calibration(self, new: Calibration | None) -> None:
-        old, self._calibration, self._has_seen_frame = self._calibration, new, True
-        if isinstance(old, Linear) and isinstance(new, Linear) and old != new:
+    def _follow_calibration(self, calibration: Calibration | None) -> None:
+        old, new = linear_part(self._calibration), linear_part(calibration)
+        self._calibration, self._has_seen_frame = calibration, True
+        if old and new and old != new:
             self._enhancer.rescale(old.scale / new.scale, (old.offset - new.offset) / new.scale)
 
 

@@ -13,7 +13,7 @@ from streamer.capture.options import SourceOptions
 from streamer.engine.settings import PictureSettings, pick
 from streamer.errors import SourceError, UsageError
 from streamer.frame import Frame
-from streamer.radiometry import Planck
+from streamer.radiometry import with_surface
 from streamer.regions import regions_of
 from streamer.viewer.playback.messages import Layout, Shown
 from streamer.viewer.playback.reel import SLACK, Reel
@@ -172,7 +172,8 @@ class Deck:
         status = self._renderer.stream.describe()
         status["warnings"] = [*self._reel.warnings, *status["warnings"], *self._unsuited]
         surface = None
-        if isinstance(own := frame.calibration, Planck):
+        if frame.calibration is not None:
+            own = with_surface(frame.calibration)
             surface = {"emissivity": own.emissivity, "reflected": own.reflected}
         file = printable(self._reel.part_at(frame.footage_time).path.name)
         return Shown(frame, status, file, surface)

@@ -90,4 +90,4 @@ class Shown(NamedTuple):
     frame: Frame
     status: dict[str, Any]
     file: str
-    surface: dict[str, float] | None  # None if the calibration has no emissivity
+    surface: dict[str, float] | None  # None without a calibration

@@ -36,7 +36,7 @@ export class SurfaceForm {
     this.show(null);
   }
 
-  // `surface` is null if the calibration has none.
+  // `surface` is null without a calibration.
   show(surface = this.#surface) {
     this.#surface = surface;
     this.root.hidden = !surface;
