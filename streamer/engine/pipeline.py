@@ -10,7 +10,7 @@ from copy import deepcopy
 from typing import Any, Self
 
 from streamer import meta as keys
-from streamer.capture.options import SourceOptions
+from streamer.capture.options import CORRECTIONS, SourceOptions
 from streamer.engine.engine import Engine
 from streamer.engine.pushed import PushedFrames
 from streamer.engine.settings import (
@@ -28,7 +28,7 @@ from streamer.frame import Frame, Image, as_image
 from streamer.status import SinkHealth
 from streamer.wire.messages import check_name
 
-_FOR_PUSHED_FRAMES = ("flip", "rotate", "scale", "offset", "emissivity", "distance", "reflected")
+_FOR_PUSHED_FRAMES = ("flip", "rotate", "scale", "offset", *CORRECTIONS)
 _FOR_RUN_ALONE = {
     *("source", "fps", "loop", "frames", "view", "http"),
     *(key for key in SourceOptions.__struct_fields__ if key not in _FOR_PUSHED_FRAMES),
