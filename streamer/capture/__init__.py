@@ -13,6 +13,7 @@ from streamer.redaction import redact_url
 _KINDS = (
     (r"demo", "demo:DemoSource"),
     (r"camera(:.+)?|/dev/(video\d+|v4l/.+)", "cameras:open_camera"),
+    (r"(?i)gige://.*", "gige.source:GigeSource"),
     (r"(tcp|ipc)://.*", "endpoint:EndpointSource"),
     (r"(?i)[a-z][a-z0-9+.-]+://.*", "feeds:open_feed"),
     (r".*", "files:open_files"),

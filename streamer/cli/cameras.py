@@ -17,6 +17,9 @@ _TEMPERATURES = {
 
 def cameras(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with every format.")] = False,
+    network: Annotated[
+        bool, typer.Option("--network", help="Also search the network for GigE Vision cameras.")
+    ] = False,
 ) -> None:
     """List the cameras, with their profiles and formats, and whether they give temperatures."""
     import dataclasses
@@ -27,12 +30,18 @@ def cameras(
     from streamer.capture.cameras.profile import Profiles
 
     listings = list_cameras(system_backend(), Profiles())
+    if network:
+        from streamer.capture.gige.search import search_network
+
+        listings += search_network()
     if as_json:
         typer.echo(json.dumps([dataclasses.asdict(listing) for listing in listings], indent=2))
     elif listings:
         typer.echo("\n\n".join(map(_paragraph, listings)))
     else:
         typer.echo("No camera found. Plug one in, or try `streamer run demo --view`.", err=True)
+        if not network:
+            typer.echo("To search for GigE Vision cameras too, add --network.", err=True)
 
 
 def _paragraph(listing: "Listing") -> str:

@@ -16,13 +16,17 @@ from streamer.textfiles import read_text
 
 FORMATS = ("Y16", "GREY", "YUYV", "UYVY", "YU12", "NV12", "MJPG")
 TWO_BYTE_FORMATS = ("Y16", "YUYV", "UYVY")
+# GigE Vision's formats of two bytes a pixel, and the codes that its frames carry.
+GIGE_FORMATS = {"Mono16": 0x01100007, "Mono14": 0x01100025, "Mono12": 0x01100005}
 
 _SHIPPED = Path(__file__).with_name("profiles")
 _GENERIC = ("y16", "grey", "yuyv", "yuv420", "mjpeg")  # best first
 _OTHER_SPELLINGS = {"GRAY": "GREY", "YUY2": "YUYV", "I420": "YU12", "MJPEG": "MJPG"}
+_OTHER_SPELLINGS |= {name.upper(): name for name in GIGE_FORMATS}
 _MAX_BYTES = 2**20
 
 _Pixels = Annotated[int, Meta(ge=0, le=MAX_SIDE)]
+FeatureValue = bool | int | float | str
 
 
 class Mode(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -38,14 +42,20 @@ class Mode(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     scale: Annotated[float, Meta(gt=0, le=1000)] | None = None
     offset: Annotated[float, Meta(ge=-1e6, le=1e6)] | None = None
     zoom_command: Annotated[int, Meta(ge=0, le=0xFFFF)] | None = None
+    features: Annotated[dict[str, FeatureValue], Meta(max_length=100)] = {}
+    mask: Annotated[int, Meta(ge=1, le=0xFFFF)] | None = None
 
     def __post_init__(self) -> None:
         cropped = self.crop_top + self.crop_bottom
-        if self.format not in FORMATS:
-            raise ValueError(f"unknown format '{self.format}'; choose from {', '.join(FORMATS)}")
+        if self.format not in (known := (*FORMATS, *GIGE_FORMATS)):
+            raise ValueError(f"unknown format '{self.format}'; choose from {', '.join(known)}")
+        if self.is_gige and (self.bits == 8 or self.telemetry or self.zoom_command is not None):
+            raise ValueError("8 bits, `telemetry` and `zoom_command` are only for USB cameras")
+        if not self.is_gige and (self.features or self.mask):
+            raise ValueError(f"`features` and `mask` need one of {', '.join(GIGE_FORMATS)}")
         if bool(self.width) != bool(self.height):
             raise ValueError("give both width and height, or neither")
-        if self.bits == 16 and self.format not in TWO_BYTE_FORMATS:
+        if self.bits == 16 and self.format not in (*TWO_BYTE_FORMATS, *GIGE_FORMATS):
             raise ValueError(f"{self.format} cannot hold 16 bits; remove `bits`")
         if self.bits == 8 and self.format == "Y16":
             raise ValueError("Y16 always holds 16 bits; remove `bits`")
@@ -57,8 +67,12 @@ class Mode(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
             raise ValueError("give both scale and offset (°C = counts × scale + offset)")
 
     @property
+    def is_gige(self) -> bool:
+        return self.format in GIGE_FORMATS
+
+    @property
     def depth(self) -> int:
-        return self.bits or (16 if self.format == "Y16" else 8)
+        return self.bits or (16 if self.format == "Y16" or self.is_gige else 8)
 
     @property
     def calibration(self) -> Linear | None:
@@ -68,29 +82,45 @@ class Mode(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
 
 
 class Profile(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """What is known of one camera model: its USB ids and its modes."""
+    """What is known of one camera model: how to recognise it, and its modes."""
 
     camera: str = ""
     usb: tuple[str, ...] = ()
+    gige: tuple[str, ...] = ()  # patterns for the model's name
     modes: Annotated[tuple[Mode, ...], Meta(min_length=1, max_length=100)]
 
     def __post_init__(self) -> None:
         for usb in self.usb:
             if not re.fullmatch(r"[0-9a-f]{4}:[0-9a-f]{4}", usb):
                 raise ValueError(f"'{usb}' is no USB id; write it as lsusb does, like 0bda:5830")
+        kinds = {mode.is_gige for mode in self.modes}
+        if len(kinds) > 1 or (self.usb if True in kinds else self.gige):
+            raise ValueError(
+                "a profile is for USB or for GigE Vision, not both; "
+                f"`gige` goes with the formats {', '.join(GIGE_FORMATS)}, and `usb` with the others"
+            )
 
 
 class Profiles:
-    """The profiles to choose from, by name. `chosen` is set when the user has named one."""
+    """The profiles of USB cameras, or else of GigE Vision ones, by name and the user's first.
 
-    def __init__(self, wanted: str | None = None) -> None:
+    `chosen` is set when the user has named one.
+    """
+
+    def __init__(self, wanted: str | None = None, gige: bool = False) -> None:
         self.chosen: str | None = None
         paths = _files_in(user_folder())
         paths |= {name: path for name, path in _files_in(_SHIPPED).items() if name not in paths}
         if wanted is not None:
             self.chosen, path = _find(wanted, paths)
             paths[self.chosen] = path
-        self.by_name = {name: read_profile(path) for name, path in paths.items()}
+        every = {name: read_profile(path) for name, path in paths.items()}
+        self.by_name = {name: each for name, each in every.items() if each.modes[0].is_gige == gige}
+        if self.chosen and self.chosen not in self.by_name:
+            kind = "USB cameras" if gige else "a source such as gige://ADDRESS"
+            raise UsageError(
+                f"the profile {self.chosen} is for {kind}; choose from {', '.join(self.by_name)}"
+            )
         self.generic = [name for name in _GENERIC if name in self.by_name]
 
 
@@ -133,7 +163,9 @@ def _find(wanted: str, paths: dict[str, Path]) -> tuple[str, Path]:
 
 def _tidy(value: Any, key: str = "") -> Any:
     """Forgive letter case, stray spaces and a single item where a list belongs."""
-    if key in ("usb", "modes") and not isinstance(value, list):
+    if key == "features":  # the camera's own names, and texts for it
+        return value
+    if key in ("usb", "gige", "modes") and not isinstance(value, list):
         value = [value]
     if isinstance(value, list):
         return [_tidy(item, f"{key}[]") for item in value]

@@ -61,6 +61,9 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(path, content):
         ("12ab:5678", "12ab", "no USB id"),
         ("crop_top = 192", 'telemetry = "lepton"', "telemetry needs"),
         ("bits = 16", "bits = 16\nBits = 8", "given twice"),
+        ("bits = 16", "mask = 255", "`features` and `mask` need one of Mono16"),
+        ("YUYV", "mono16", "for USB or for GigE Vision, not both"),
+        ("usb", "gige", "for USB or for GigE Vision, not both"),
         (CLONE, "", "`modes` is missing"),
         (CLONE, "a = " + "[" * 5000, "not valid TOML"),
     ],
@@ -91,7 +94,7 @@ def test_the_users_folder_adds_profiles_and_replaces_shipped_ones():
 
 def test_the_manual_names_every_profile_and_key_and_its_example_reads(path):
     manual = (Path(__file__).parents[3] / "docs" / "cameras.md").read_text(encoding="utf-8")
-    for name in (*Profiles().by_name, *Mode.__struct_fields__):
+    for name in (*Profiles().by_name, *Profiles(gige=True).by_name, *Mode.__struct_fields__):
         assert f"`{name}`" in manual
     path.write_text(re.search(r"```toml\n(.*?)```", manual, re.S)[1], encoding="utf-8")
     assert read_profile(path).modes == Profiles().by_name["p2-pro"].modes[:1]

@@ -1,0 +1,1 @@
+"""GigE Vision cameras, such as FLIR's A-series, through the telegenicam library."""
