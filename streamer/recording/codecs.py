@@ -12,14 +12,16 @@ _H264 = {
     ":cabac=0:aq-mode=0:partitions=none:weightp=0"  # a third quicker, at the same PSNR
     f":{X264_COLOURS}",
 }
+# A third quicker again, for a sixth more bytes at nearly the same PSNR.
+_H264_QUICK = _H264 | {"preset": "ultrafast", "x264-params": f"{_H264['x264-params']}:deblock=0,0"}
 # Each frame stands alone. The note's checksum covers the packet, so slices need none.
 _FFV1_WHOLE = {"level": "1", "g": "1", "context": "0", "coder": "range_tab"}
 _FFV1_SLICED = _FFV1_WHOLE | {"level": "3", "slices": "4", "slicecrc": "0"}
 _MIN_SLICED_SIDE = 16
 
 
-def open_picture_codec(size: tuple[int, int]) -> PlaneCodec:
-    return open_codec("libx264", size, "yuv420p", _H264)
+def open_picture_codec(size: tuple[int, int], *, quick: bool) -> PlaneCodec:
+    return open_codec("libx264", size, "yuv420p", _H264_QUICK if quick else _H264)
 
 
 def open_counts_codec(

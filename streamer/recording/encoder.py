@@ -116,7 +116,6 @@ class Encoder:
         self._overlay, self._palette = Overlay(options.overlay), options.palette
         self._measured = first  # the latest frame with counts, which an overlay's scale needs
         self._last_key = -np.inf
-        self._picture = open_picture_codec(layout.picture_size)
         self._counts: PlaneCodec | None = None
         self._rounder = Rounder(parse_tolerance(options.tolerance))
         self._beside = ThreadPoolExecutor(1, "encoder")
@@ -127,6 +126,9 @@ class Encoder:
                 size, layout.depth, compact=options.compact, rounded=bound is not None
             )
             codec, setup = self._counts.name, self._counts.setup
+        # Beside every frame's counts, the picture is most of the work and few of the bytes.
+        quick = codec == "ffvhuff" and layout.depth == 16 and not options.counts_interval
+        self._picture = open_picture_codec(layout.picture_size, quick=quick)
         tags = _tags(layout, first.stream, options, bound)
         if codec == "ffvhuff":
             tags[notes.SETUP_TAG] = notes.setup_check(setup or b"")
