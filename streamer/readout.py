@@ -11,7 +11,7 @@ from streamer.frame import Frame
 from streamer.radiometry import celsius_table
 from streamer.regions import MAX_REGIONS as MAX_REGIONS
 from streamer.regions import STATISTICS as STATISTICS
-from streamer.regions import Limit, Region, regions_of, watched_metric
+from streamer.regions import ALARM_FIGURES, Limit, Region, regions_of, watched_metric
 from streamer.wire.messages import Event
 from streamer.wire.samples import Ends as Ends
 from streamer.wire.samples import line_places
@@ -21,7 +21,7 @@ MAX_PROFILE_VALUES = 1280
 POSITION = ("latitude", "longitude", "altitude", "relative_altitude", "heading")
 
 
-_OF_REGIONS = tuple(f".{what}" for what in (*STATISTICS, "area", "rise", "difference"))
+_OF_REGIONS = tuple(f".{what}" for what in (*STATISTICS, *ALARM_FIGURES))
 _PLACES = ("hot_x", "hot_y", "cold_x", "cold_y", "measured_index")
 
 
@@ -109,6 +109,14 @@ def regions(frame: Frame) -> list[dict[str, Any]]:
     ]
 
 
+def targets(frame: Frame) -> list[meta.Target]:
+    return meta.TARGETS.get(frame) or []
+
+
+def box_of(target: meta.Target) -> tuple[int, int, int, int]:
+    return target["x"], target["y"], target["width"], target["height"]
+
+
 def utc(time_ns: int) -> datetime | None:
     if not 0 < time_ns < 2**63:
         return None
@@ -128,7 +136,11 @@ def _watched(frame: Frame, name: str, region: Region, passed: list[str]) -> dict
 
 
 def position(frame: Frame) -> dict[str, float]:
-    given = meta.POSITION.get(frame) or {}
+    return checked_position(frame.meta.get(meta.POSITION.name))
+
+
+def checked_position(value: Any) -> dict[str, float]:
+    given = meta.checked(value, meta.POSITION.kind) or {}
     return _numbers({key: given.get(key) for key in POSITION})
 
 
@@ -153,8 +165,9 @@ def describe_event(event: Event) -> dict[str, Any]:
         "reason": text(details.get("reason")),
         **{
             key: number(details.get(key))
-            for key in ("limit_c", "value_c", "limit", "value", "lost")
+            for key in ("limit_c", "value_c", "limit", "value", "lost", "arrived")
         },
+        "position": checked_position(details.get("position")),
     }
 
 

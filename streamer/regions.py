@@ -13,6 +13,7 @@ MAX_REGIONS = 200
 MAX_CORNERS = 100
 STATISTICS = ("min", "mean", "max")
 CONDITIONS = ("above", "below", "rise", "difference")
+ALARM_FIGURES = ("area", "rise", "difference", "targets", "arrivals")  # a region's other metrics
 SHAPE_KEYS = ("x", "y", "width", "height", "polygon")
 
 Unit: TypeAlias = Literal["C", "counts"]  # an 8-bit source's counts are its grey levels
@@ -31,6 +32,9 @@ class Limit(NamedTuple):
     value: float
 
 
+TARGET_LIMIT = Limit("target", "count", 0)
+
+
 class Region(msgspec.Struct, frozen=True, kw_only=True):
     """A rectangle or polygon that is measured, and its alarm limits, which are all in `unit`."""
 
@@ -47,6 +51,7 @@ class Region(msgspec.Struct, frozen=True, kw_only=True):
     rise_window: Annotated[float, Meta(ge=0.1, le=86400)] = 10.0
     difference: _Step | None = None
     versus: str | None = None
+    target: bool = False  # whether a target that touches it is an alarm
     watch: Literal["min", "max", "mean"] | None = None
     hysteresis: Annotated[float, Meta(ge=0, le=65535)] = 1.0
     delay: Annotated[float, Meta(ge=0, le=86400)] = 0.0
@@ -54,6 +59,10 @@ class Region(msgspec.Struct, frozen=True, kw_only=True):
     reflected: Annotated[float, Meta(gt=-273.15, le=5000)] | None = None  # always °C
 
     def limits(self) -> list[Limit]:
+        return self.level_limits() + [TARGET_LIMIT] * self.target
+
+    def level_limits(self) -> list[Limit]:
+        """Those that are in degrees or counts."""
         return [
             Limit(condition, self.watch or ("min" if condition == "below" else "max"), value)
             for condition in CONDITIONS
@@ -75,6 +84,8 @@ def metric_name(region: str, statistic: str, unit: Unit | None) -> str:
 
 def watched_metric(region: str, limit: Limit, unit: Unit | None) -> str:
     """The metric that is compared with the limit."""
+    if limit.condition == "target":
+        return f"{region}.targets"
     is_level = limit.condition in ("above", "below")
     return metric_name(region, limit.statistic, unit) if is_level else f"{region}.{limit.condition}"
 
@@ -97,13 +108,20 @@ def regions_of(frame: Frame) -> dict[str, Region]:
 
 
 def move_regions(frame: Frame, move: Callable[[int, int], tuple[int, int]]) -> None:
-    """Keep a frame's regions on their pixels when it is mirrored or turned."""
+    """Keep a frame's regions and targets on their pixels when it is mirrored or turned."""
+
+    def moved_box(x: int, y: int, width: int, height: int) -> list[int]:
+        ends = move(x, y), move(x + width - 1, y + height - 1)
+        (left, right), (top, bottom) = map(sorted, zip(*ends, strict=True))
+        return [left, top, right - left + 1, bottom - top + 1]
+
     if boxes := meta.REGIONS.get(frame):
-        for name, (x, y, width, height) in boxes.items():
-            ends = move(x, y), move(x + width - 1, y + height - 1)
-            (left, right), (top, bottom) = map(sorted, zip(*ends, strict=True))
-            boxes[name] = [left, top, right - left + 1, bottom - top + 1]
-        meta.REGIONS.set(frame, boxes)
+        meta.REGIONS.set(frame, {name: moved_box(*box) for name, box in boxes.items()})
+    if targets := meta.TARGETS.get(frame):
+        for t in targets:
+            box = moved_box(t["x"], t["y"], t["width"], t["height"])
+            t["x"], t["y"], t["width"], t["height"] = box
+        meta.TARGETS.set(frame, targets)
     if polygons := meta.REGION_POLYGONS.get(frame):
         moved = {name: [[*move(*at)] for at in corners] for name, corners in polygons.items()}
         meta.REGION_POLYGONS.set(frame, moved)

@@ -28,6 +28,7 @@ def parse_region_flags(texts: list[str]) -> dict[str, dict[str, str]]:
     for text in texts:
         name, _, settings = (part.strip() for part in text.partition(":"))
         settings = re.sub(r"(?i)\bpolygon\s*=[\d\s,;.()\[\]-]*\d", _without_commas, settings)
+        settings = re.sub(r"(?i)(^|,)\s*(targets?)\s*(?=,|$)", r"\1\2=true", settings)
         pairs = [setting.partition("=") for setting in settings.split(",") if setting.strip()]
         if name in regions or not all(equals for _, equals, _ in pairs):
             raise UsageError(

@@ -15,7 +15,7 @@ from streamer import meta
 from streamer.frame import Frame
 from streamer.monitor.notice import Notice, notice_id
 from streamer.monitor.tally import shows_scene
-from streamer.readout import MAX_REGIONS, number, text
+from streamer.readout import MAX_REGIONS, number, position, text
 from streamer.regions import Limit, Region, Unit, regions_of, watched_metric
 from streamer.status import ALARM_EVENTS
 from streamer.wire.messages import Event, Status
@@ -41,6 +41,7 @@ class Ledger:
         self._run = ""
         self._index = -1  # of the last frame
         self._told: dict[str, int] = {}  # for each region, the index up to which all is told
+        self._arrivals: dict[str, float] = {}  # for each region, the count of targets told
         self._waiting: deque[tuple[Event, float]] = deque()
         self._disputed: dict[_Subject, float] = {}
 
@@ -65,6 +66,7 @@ class Ledger:
             for subject in self._differences(shown, run, frame):
                 if frame.index >= self._told.get(subject[0], -1):
                     notices += self._make_out(subject, subject in shown, frame)
+            notices += self._make_out_arrivals(frame)
             self._follow_peaks(frame)
         return notices
 
@@ -93,7 +95,7 @@ class Ledger:
 
     def _enter(self, run: str) -> None:
         if run != self._run:
-            self._run, self._index, self._told = run, -1, {}
+            self._run, self._index, self._told, self._arrivals = run, -1, {}, {}
 
     def _tell(self, event: Event) -> Iterator[Notice]:
         notice = self._notice(event.event, event.run, event.index, event.time_ns, event.details)
@@ -107,7 +109,10 @@ class Ledger:
         self._told[region] = event.index
         self._disputed = {key: at for key, at in self._disputed.items() if key[0] != region}
         if event.event == "alarm":
-            if (region, "") not in self.raised or self.raised[region, ""].run != event.run:
+            standing = self.raised.get(subject) or self.raised.get((region, ""))
+            if notice.is_of_targets and standing and standing.run == event.run:
+                yield from self._join(standing, notice)
+            elif (region, "") not in self.raised or self.raised[region, ""].run != event.run:
                 yield from self._raise(notice)
             return
         earlier = self.raised.get(subject) or self.raised.get((region, ""))
@@ -139,6 +144,23 @@ class Ledger:
         else:
             yield self._clear(self.raised[subject], self._notice("alarm_cleared", *where))
 
+    def _make_out_arrivals(self, frame: Frame) -> Iterator[Notice]:
+        """Further targets whose event never came."""
+        for name, told in list(self._arrivals.items()):
+            total = number(frame.metrics.get(f"{name}.arrivals")) or 0
+            alarm = self.raised.get(subject := (name, "target"))
+            if alarm and total > told and frame.index >= self._told.get(name, -1):
+                details = {"region": name, "condition": "target", **_figures(subject, frame)}
+                details |= {"arrived": int(total - told), "missed": True}
+                further = self._notice("alarm", self._run, frame.index, frame.time_ns, details)
+                yield from self._join(alarm, further)
+
+    def _join(self, alarm: Notice, further: Notice) -> Iterator[Notice]:
+        region, total = _subject(further)[0], number(further.details.get("arrivals")) or 0
+        if total > self._arrivals.get(region, -1):
+            self._arrivals[region] = total
+            yield dataclasses.replace(further, joins=alarm.id)
+
     def _raise(self, alarm: Notice) -> Iterator[Notice]:
         region, _ = subject = _subject(alarm)
         alarm = dataclasses.replace(alarm, peak=alarm.value)
@@ -149,10 +171,14 @@ class Ledger:
         }
         if len(self.raised) < 4 * MAX_REGIONS:
             self.raised[subject] = alarm
+            if (total := number(alarm.details.get("arrivals"))) is not None:
+                self._arrivals[region] = total
         yield alarm
 
     def _clear(self, alarm: Notice, cleared: Notice) -> Notice:
         self.raised.pop(_subject(alarm), None)
+        if cleared.is_of_targets:
+            self._arrivals.pop(_subject(cleared)[0], None)
         details = {"unit": alarm.unit} | cleared.details  # of the peak
         # For want of its condition, the maximum was followed.
         is_wrong = not alarm.detail("condition") and cleared.detail("condition") not in (
@@ -213,8 +239,12 @@ def _figures(subject: _Subject, frame: Frame) -> dict[str, Any]:
     value = number(frame.metrics.get(watched_metric(name, limit, region.unit)))
     if value is None:
         return {}
+    place = {"position": known} if (known := position(frame)) else {}
+    if limit.condition == "target":
+        counts = {"value": value, "arrivals": number(frame.metrics.get(f"{name}.arrivals"))}
+        return {"statistic": limit.statistic, **counts, "unit": "targets", **place}
     figures = {"value": value, "limit": number(limit.value)}
     if region.unit != "counts" and limit.condition in ("above", "below"):
         figures |= {f"{key}_c": figure for key, figure in figures.items()}
     unit = (region.unit or "C") + "/min" * (limit.condition == "rise")
-    return {"statistic": limit.statistic, **figures, "unit": unit}
+    return {"statistic": limit.statistic, **figures, "unit": unit, **place}

@@ -1,11 +1,13 @@
 """An event as it is told to people and kept, and its words."""
 
 import hashlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from streamer.readout import number, text
+from streamer import meta
+from streamer.readout import checked_position, number, text
 
 BAD_NEWS = ("alarm", "source_lost", "sink_failed", "publisher_lost")
 # Each good news, and the bad news that it ends.
@@ -27,6 +29,7 @@ _HEADLINES = {
     "publisher_back": "Publisher back",
     "test": "Test message",
 }
+_TARGET_HEADLINES = {"alarm": "Target in {region}", "alarm_cleared": "No target left in {region}"}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -42,6 +45,7 @@ class Notice:
     run: str = ""
     index: int = -1  # of its frame
     ends: str = ""  # the id of the alarm that this clears
+    joins: str = ""  # the id of the raised alarm to which this adds further targets
     peak: float | None = None  # of an alarm so far, in the unit of its value
     snapshot: bytes = field(default=b"", repr=False)  # a JPEG
 
@@ -57,6 +61,15 @@ class Notice:
     def unit(self) -> str:
         """As on the wire. The first release names none, and means °C."""
         return self.detail("unit") or "C" * (self.event in ("alarm", "alarm_cleared"))
+
+    @property
+    def position(self) -> dict[str, float]:
+        """The aircraft's, if it is known."""
+        return checked_position(self.details.get("position"))
+
+    @property
+    def is_of_targets(self) -> bool:
+        return self.details.get("condition") == "target"
 
     def detail(self, key: str) -> str:
         """A detail that should be text, on one line."""
@@ -74,7 +87,8 @@ class Notice:
         if self.event not in _HEADLINES:  # a later release's
             return text(self.event, 100).replace("_", " ").capitalize()
         sink = self.detail("sink").replace("_", " ")
-        return _HEADLINES[self.event].format(region=self.detail("region"), sink=sink)
+        headlines = _HEADLINES | (_TARGET_HEADLINES if self.is_of_targets else {})
+        return headlines[self.event].format(region=self.detail("region"), sink=sink)
 
     @property
     def title(self) -> str:
@@ -85,22 +99,40 @@ class Notice:
     @property
     def explanation(self) -> str:
         """The figures or the cause, on one line."""
-        parts, unit = [self.detail("reason")], self.unit.replace("C", "°C")
+        parts = [self.detail("reason")]
         if parts[0] and self.event in ("source_back", "sink_recovered"):
             parts[0] = f"the trouble was: {parts[0]}"
-        if self.value is not None:
-            is_level = self.detail("condition") not in ("rise", "difference")
-            watched = self.detail("statistic" if is_level else "condition")
-            parts.append(f"{watched} {self.value:.1f} {unit}".strip())
-        if self.limit is not None:
-            parts.append(f"limit {round(self.limit, 2):g} {unit}".strip())
-        if self.peak is not None and self.peak != self.value:
-            parts.append(f"peak {self.peak:.1f} {unit}".strip())
-        if repeats := number(self.details.get("repeats")):
-            parts.append(f"it came and went {repeats:.0f} more time{'s' * (repeats != 1)}")
+        parts += self._target_figures() if self.is_of_targets else self._level_figures()
+        if {"latitude", "longitude"} <= (place := self.position).keys():
+            parts.append(f"seen from {place['latitude']:.6f}, {place['longitude']:.6f}")
         if self.details.get("missed"):
             parts.append("it may have happened earlier")
         return ", ".join(filter(None, parts))
+
+    def _level_figures(self) -> Iterator[str]:
+        unit = self.unit.replace("C", "°C")
+        if self.value is not None:
+            is_level = self.detail("condition") not in ("rise", "difference")
+            watched = self.detail("statistic" if is_level else "condition")
+            yield f"{watched} {self.value:.1f} {unit}".strip()
+        if self.limit is not None:
+            yield f"limit {round(self.limit, 2):g} {unit}".strip()
+        if self.peak is not None and self.peak != self.value:
+            yield f"peak {self.peak:.1f} {unit}".strip()
+        if repeats := number(self.details.get("repeats")):
+            yield f"it came and went {repeats:.0f} more time{'s' * (repeats != 1)}"
+
+    def _target_figures(self) -> Iterator[str]:
+        arrived = number(self.details.get("arrived"))
+        if arrived:
+            yield f"{arrived:.0f} new target{'s' * (arrived != 1)}"
+        listed = meta.checked(self.details.get("targets"), meta.TARGETS.kind) or []
+        if degrees := [target["max_c"] for target in listed if "max_c" in target]:
+            yield f"up to {max(degrees):.1f} °C"
+        if self.value and self.value != arrived:
+            yield f"{self.value:.0f} there now"
+        if self.peak and self.peak > max(self.value or 0, 1):
+            yield f"at most {self.peak:.0f} at once"
 
     @property
     def local_time(self) -> datetime:

@@ -13,7 +13,7 @@ from streamer.overlay import Overlay
 
 log = logging.getLogger(__name__)
 
-_ELEMENTS = ("scale", "time", "position", "spots", "regions")
+_ELEMENTS = ("scale", "time", "position", "spots", "regions", "targets")
 _PALETTE = "iron"
 _JPEG_QUALITY = 80
 _LARGEST_SIDE = 1280
@@ -27,10 +27,10 @@ class Snapshots:
         self._turning_points: deque[Frame] = deque(maxlen=8)
 
     def see(self, frame: Frame) -> None:
-        last, key = self._newest, meta.ALARMS.name
+        last = self._newest
         if last and frame.index < last.index:  # a new run
             self._turning_points.clear()
-        if frame.meta.get(key, []) != (last.meta.get(key, []) if last else []):
+        if _alarm_state(frame) != (_alarm_state(last) if last else []):
             self._turning_points.append(frame)
         self._newest = frame
 
@@ -52,6 +52,11 @@ def sample_snapshot() -> bytes:
     """A warm spot, for a test message."""
     rows, columns = np.ogrid[-60:60, -80:80]
     return _render(Frame(image=(255 * np.exp(-(rows**2 + columns**2) / 1500)).astype(np.uint8)))
+
+
+def _alarm_state(frame: Frame) -> list[tuple[str, float | None]]:
+    """The regions in alarm, each with its count of targets told."""
+    return [(name, frame.metrics.get(f"{name}.arrivals")) for name in meta.ALARMS.get(frame) or []]
 
 
 def _is_from(frame: Frame | None, run: str, index: int) -> bool:

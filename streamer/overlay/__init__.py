@@ -15,6 +15,7 @@ ELEMENTS = {
     "scale": "scale:draw_scale",
     "time": "captions:draw_time",
     "position": "captions:draw_position",
+    "targets": "marks:draw_targets",
     "spots": "marks:draw_spots",
     "regions": "marks:draw_regions",
 }

@@ -20,6 +20,7 @@ WHITE: Colour = (255, 255, 255)
 MUTED: Colour = (176, 182, 192)
 HOT: Colour = (255, 160, 136)
 COLD: Colour = (128, 200, 255)
+TARGET: Colour = (96, 255, 144)  # few palettes have a green
 ALARM: Colour = (208, 24, 32)
 
 TEXT_SIZE = 15  # in units, as are the next two

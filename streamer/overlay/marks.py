@@ -1,4 +1,4 @@
-"""What is marked on the picture itself: regions, and the hot and cold spots."""
+"""What is marked on the picture itself: regions, targets, and the hot and cold spots."""
 
 from typing import Any
 
@@ -8,10 +8,11 @@ import numpy as np
 from streamer import meta, readout
 from streamer.frame import Frame, Image
 from streamer.overlay import values
-from streamer.overlay.canvas import ALARM, COLD, GROUND, HOT, WHITE, Canvas, Point
+from streamer.overlay.canvas import ALARM, COLD, GROUND, HOT, TARGET, WHITE, Canvas, Point
 
 _LABEL_SIZE, _STACKED_SIZE, _NAME_ROOM, _ARM, _GAP = 14, 12, 170, 12, 4  # in units
 _MAX_LABELS = 40  # more would hide the picture
+_MAX_TARGET_LABELS = 12
 
 
 def draw_regions(canvas: Canvas, frame: Frame) -> None:
@@ -30,6 +31,25 @@ def draw_regions(canvas: Canvas, frame: Frame) -> None:
         note = canvas.words(f"No room for {len(regions) - shown} of the labels", _LABEL_SIZE)
         corners = [(x, y) for y in (stage.bottom, stage.y) for x in (stage.x, stage.right)]
         canvas.label(note, corners)
+
+
+def draw_targets(canvas: Canvas, frame: Frame) -> None:
+    """Each box stands off from its target, so that it hides none of the few pixels there are."""
+    targets = sorted(readout.targets(frame), key=lambda target: -target["score"])
+    gap, shapes = canvas.units(_GAP + 1), []
+    for x, y, width, height in map(readout.box_of, targets):
+        (left, top), (right, bottom) = canvas.point(x, y), canvas.point(x + width, y + height)
+        left, top, right, bottom = left - gap - 1, top - gap - 1, right + gap, bottom + gap
+        shapes.append([(left, top), (right, top), (right, bottom), (left, bottom)])
+    canvas.outline([[*shape, shape[0]] for shape in shapes], TARGET)
+    for target, shape in zip(targets[:_MAX_TARGET_LABELS], shapes, strict=False):
+        text = f"#{target['id']}"[:12]
+        if "max_c" in target:
+            text += f" · {values.value_text(frame, target['max_c'], is_celsius=True)}"
+        mask = canvas.words(text, _STACKED_SIZE)
+        (width, height), (left, top), (right, bottom) = canvas.label_size(mask), *shape[::2]
+        rows = top - height - canvas.units(2), bottom + canvas.units(3)
+        canvas.try_label(mask, [(x, y) for x in (left - 1, right + 2 - width) for y in rows], GROUND)
 
 
 def draw_spots(canvas: Canvas, frame: Frame) -> None:

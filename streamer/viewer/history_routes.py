@@ -15,6 +15,7 @@ from streamer.errors import StreamerError, UsageError
 from streamer.monitor.history import events, trends
 from streamer.monitor.history.database import reading, writing
 from streamer.monitor.notice import BAD_NEWS
+from streamer.readout import number
 from streamer.viewer.access import Access
 
 Result = TypeVar("Result")
@@ -118,6 +119,8 @@ def _describe_entry(entry: events.Entry) -> dict[str, Any]:
             for key in ("region", "condition", "statistic", "sink", "reason")
         },
         **{key: getattr(notice, key) for key in ("value", "limit", "peak", "unit")},
+        "arrived": number(notice.details.get("arrived")),
+        "position": notice.position,
         "missed": bool(notice.details.get("missed")),
         "raised": entry.is_raised,
         "seconds": entry.seconds,

@@ -9,14 +9,15 @@ from typing import Any, TypeAlias
 import cv2
 import numpy as np
 
-from streamer import meta
+from streamer import meta, readout
 from streamer.engine.settings import PictureSettings
+from streamer.engine.stages.arrivals import Arrivals
 from streamer.engine.stages.placement import PlacedRegion
 from streamer.engine.stages.stage import Events, Job, Stage, Work
 from streamer.engine.stages.thresholds import RiseRate, Threshold
 from streamer.enhancers.cleanup.dead_pixels import fill_in
 from streamer.frame import Frame
-from streamer.regions import Limit, metric_name, watched_metric
+from streamer.regions import ALARM_FIGURES, TARGET_LIMIT, Limit, metric_name, watched_metric
 from streamer.status import EventKind
 
 log = logging.getLogger(__name__)
@@ -36,12 +37,13 @@ class _Findings:
     recorded: Frame | None  # and that, if its alarms still hold
     trusted: dict[str, float] = field(default_factory=dict)  # levels without the doubtful pixels
     areas: dict[_Key, tuple[int, int]] = field(default_factory=dict)  # past the limit, and near it
+    arrivals: dict[_Key, dict[str, Any]] = field(default_factory=dict)  # the targets to tell of
 
 
 class AlarmStage(Stage):
     """The stage that raises and clears alarms."""
 
-    metrics = ("*.area", "*.rise", "*.difference")
+    metrics = tuple(f"*.{figure}" for figure in ALARM_FIGURES)
     meta = (meta.ALARMS, meta.ALARM_CONDITIONS)
 
     def __init__(self, settings: PictureSettings, live: bool) -> None:
@@ -50,6 +52,7 @@ class AlarmStage(Stage):
         self._regions: list[PlacedRegion] = []
         self._thresholds: dict[_Key, Threshold] = {}
         self._rates: dict[str, tuple[object, RiseRate]] = {}
+        self._arrivals: dict[str, tuple[PlacedRegion, Arrivals]] = {}
         self._active: list[str] = []
 
     def prepare(self, work: Work) -> Job | None:
@@ -83,15 +86,15 @@ class AlarmStage(Stage):
             return events
         earlier = {key for key, threshold in self._thresholds.items() if threshold.raised}
         if found.recorded:
-            self._replay(found.recorded)
+            self._replay(found, found.recorded)
         elif not meta.SHUTTER.get(frame):  # behind the shutter, the sensor measures the shutter
             self._judge(found)
         conditions: dict[str, list[str]] = {}
         for key, threshold in self._thresholds.items():
             if threshold.raised:
                 conditions.setdefault(key[0], []).append(key[1])
-            if threshold.raised != (key in earlier):
-                events.append(_event(found, key[0], threshold))
+            if threshold.raised != (key in earlier) or key in found.arrivals:
+                events.append(_event(found, key[0], threshold, **found.arrivals.get(key, {})))
         self._active = list(conditions)
         meta.ALARMS.set(frame, list(conditions))
         if conditions := {name: known for name, known in conditions.items() if all(known)}:
@@ -118,21 +121,37 @@ class AlarmStage(Stage):
                 fresh = (basis, region.emissivity, region.reflected), RiseRate(region.rise_window)
                 kept = rates.get(each.name, fresh)
                 self._rates[each.name] = kept if kept[0] == fresh[0] else fresh
+        watched = {name: arrivals for name, (_, arrivals) in self._arrivals.items()}
+        self._arrivals = {
+            each.name: (each, watched.get(each.name) or Arrivals())
+            for each in found.regions
+            if each.region.target
+        }
         ended = [(name, threshold) for (name, _), threshold in old.items() if threshold.raised]
         for _, threshold in ended:
             threshold.raised = False
         return [_event(found, *each, reason="its limit was removed") for each in ended]
 
-    def _replay(self, recorded: Frame) -> None:
+    def _replay(self, found: _Findings, recorded: Frame) -> None:
         names = meta.ALARMS.get(recorded) or []
         conditions = meta.ALARM_CONDITIONS.get(recorded) or {}
         for (name, condition), threshold in self._thresholds.items():
             threshold.raised = name in names and condition in conditions.get(name, [condition])
+            if condition == "target":
+                place, arrivals = self._arrivals[name]
+                if news := arrivals.replay(place, found.frame, threshold.raised):
+                    found.arrivals[name, condition] = news
 
     def _judge(self, found: _Findings) -> None:
         metrics, seconds = found.frame.metrics, meta.STREAM_TIME.get(found.frame) or 0.0
         levels = found.trusted or metrics
         for (name, condition), threshold in self._thresholds.items():
+            if condition == "target":
+                place, arrivals = self._arrivals[name]
+                if news := arrivals.update(place, found.frame, seconds):
+                    found.arrivals[name, condition] = news
+                threshold.raised = arrivals.raised
+                continue
             region, statistic = threshold.region, threshold.limit.statistic
             value = levels.get(metric_name(name, statistic, region.unit), math.nan)
             if condition == "rise":
@@ -184,6 +203,11 @@ def _event(
     if limit is _UNKNOWN:
         details["value"] = frame.metrics.get(metric_name(name, limit.statistic, "C"))
         told = "as recorded"
+    elif limit is TARGET_LIMIT:
+        details |= {"value": frame.metrics.get(f"{name}.targets"), "unit": "targets"}
+        told = further.get("reason") or (
+            f"{further['arrived']} new target(s)" if threshold.raised else "no target is left"
+        )
     else:
         value = (frame.metrics | found.trusted).get(watched_metric(name, limit, region.unit))
         unit = f"{region.unit}{'/min' * (limit.condition == 'rise')}"
@@ -196,10 +220,12 @@ def _event(
         )
     if limit.condition == "difference":
         details["versus"] = region.versus
-    elif limit.condition != "rise":
+    elif limit.condition not in ("rise", "target"):
         if details["unit"] == "C":
             details |= {"limit_c": details["limit"], "value_c": details["value"]}
         if region.area > 1:
             details["area"] = frame.metrics.get(f"{name}.area")
+    if position := readout.position(frame):
+        details["position"] = position
     log.warning("%s: %s in %s: %s", frame.stream, event.replace("_", " "), name, told)
     return event, details | further

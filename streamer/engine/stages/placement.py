@@ -1,6 +1,6 @@
 """Regions laid over frames of one size."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from streamer.engine.region_settings import HOTTEST_CELSIUS
 from streamer.engine.stages.levels import Thermometer
 from streamer.frame import Image
 from streamer.radiometry import Calibration
-from streamer.regions import SHAPE_KEYS, STATISTICS, Limit, Region, Unit, metric_name
+from streamer.regions import ALARM_FIGURES, SHAPE_KEYS, STATISTICS, Limit, Region, Unit, metric_name
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +29,15 @@ class PlacedRegion:
     def crop(self, pixels: Image) -> Image:
         x, y, width, height = self.box
         return pixels[y : y + height, x : x + width]
+
+    def touches(self, box: Sequence[int]) -> bool:
+        """Whether the box has a pixel of the region."""
+        x, y = box[0] - self.box[0], box[1] - self.box[1]
+        left, right = max(x, 0), min(x + box[2], self.box[2])
+        top, bottom = max(y, 0), min(y + box[3], self.box[3])
+        if left >= right or top >= bottom:
+            return False
+        return self.mask is None or bool(self.mask[top:bottom, left:right].any())
 
     def thermometer(self, calibration: Calibration | None) -> Thermometer:
         if calibration is None:
@@ -49,7 +58,7 @@ class PlacedRegion:
 
     def metric_names(self) -> list[str]:
         levels = [f"{statistic}{unit}" for unit in ("_c", "") for statistic in STATISTICS]
-        return [f"{self.name}.{what}" for what in (*levels, "area", "rise", "difference")]
+        return [f"{self.name}.{what}" for what in (*levels, *ALARM_FIGURES)]
 
     def limit_settings(self) -> dict[str, Any]:
         return {k: v for k, v in self.region.settings().items() if k not in SHAPE_KEYS}

@@ -39,7 +39,7 @@ class RegionStage(Stage):
         if self._bare is None:
             self._bare = "C" if is_calibrated else "counts"
             if not is_calibrated and any(
-                r.limits() and not r.unit for r in settings.regions.values()
+                r.level_limits() and not r.unit for r in settings.regions.values()
             ):
                 what = "counts" if work.raw.itemsize == 2 else "grey levels"
                 self.warn_once(work, f"the source has no calibration, so limits are in {what}")
@@ -126,5 +126,5 @@ class RegionLevelStage(Stage):
 
 def _status_of(region: Region, bare: Unit | None) -> dict[str, Any]:
     values = msgspec.to_builtins(region) | {"unit": region.unit or bare}
-    unused = ("x", "y") if region.polygon else ()
+    unused = ("x", "y") * bool(region.polygon) + ("target",) * (not region.target)
     return {key: value for key, value in values.items() if value is not None and key not in unused}

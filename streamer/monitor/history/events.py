@@ -47,7 +47,8 @@ def add(database: sqlite3.Connection, notice: Notice) -> None:
         VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)""",
         (
             *(notice.id, notice.time_ns, notice.endpoint, notice.stream, notice.run),
-            *(notice.event, details.decode(), notice.peak, notice.event == "alarm"),
+            *(notice.event, details.decode(), notice.peak),
+            notice.event == "alarm" and not notice.joins,
         ),
     )
     if added.rowcount and notice.snapshot:

@@ -14,11 +14,13 @@ from streamer.errors import UsageError, WriteError
 from streamer.monitor.history import events, trends
 from streamer.monitor.history.events import Entry
 from streamer.monitor.notice import BAD_NEWS
+from streamer.readout import POSITION
 from streamer.textfiles import spreadsheet_cell
 
 EVENT_COLUMNS: Sequence[str] = (
     *("number", "time", "stream", "event", "region", "condition", "value", "limit", "peak", "unit"),
     *("seconds", "sink", "reason", "acknowledged", "clip", "endpoint", "id", "time_ns"),
+    *POSITION,
 )
 TREND_COLUMNS: Sequence[str] = (
     *("time", "seconds", "stream", "region"),
@@ -37,6 +39,7 @@ def event_row(entry: Entry) -> Row:
         **notice.message,
         **{key: notice.detail(key) for key in ("region", "condition", "sink", "reason")},
         **{key: getattr(notice, key) for key in ("value", "limit", "peak", "unit", "endpoint")},
+        **{key: notice.position.get(key) for key in POSITION},
         "seconds": entry.seconds,
         "acknowledged": entry.acknowledged_ns and _local(entry.acknowledged_ns),
         "clip": entry.clip,
