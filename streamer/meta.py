@@ -68,6 +68,7 @@ POSITION: Key[dict[str, Any]] = Key("position", dict[str, Any])
 RAW_TOLERANCE: Key[dict[str, float]] = Key(
     "raw_tolerance", dict[Literal["counts", "celsius"], Annotated[float, Meta(gt=0, le=1e6)]]
 )
+TARGETS: Key[list[Target]] = Key("targets", Annotated[list[Target], Meta(max_length=MAX_TARGETS)])
 FROM_SOURCE: tuple[Key[Any], ...] = (
     MEDIA_TIME,
     PLAYED_NS,
@@ -76,6 +77,7 @@ FROM_SOURCE: tuple[Key[Any], ...] = (
     TELEMETRY,
     POSITION,
     RAW_TOLERANCE,
+    TARGETS,
 )
 
 STREAM_TIME: Key[float] = Key("stream_time", _Seconds)
@@ -86,7 +88,6 @@ REGION_POLYGONS: Key[dict[str, list[list[int]]]] = Key("region_polygons", dict[s
 REGION_LIMITS: Key[dict[str, dict[str, Any]]] = Key("region_limits", dict[str, dict[str, Any]])
 ALARMS: Key[list[str]] = Key("alarms", list[str])
 ALARM_CONDITIONS: Key[dict[str, list[str]]] = Key("alarm_conditions", dict[str, list[str]])
-TARGETS: Key[list[Target]] = Key("targets", Annotated[list[Target], Meta(max_length=MAX_TARGETS)])
 # Set while pixels that may yet prove stuck are still in the frame's figures.
 DOUBTFUL: Key[bool] = Key("doubtful", bool)
 RUN: Key[str] = Key("run", str)
@@ -103,7 +104,6 @@ DERIVED: tuple[Key[Any], ...] = (
     REGION_LIMITS,
     ALARMS,
     ALARM_CONDITIONS,
-    TARGETS,
     DOUBTFUL,
     RUN,
     GAP,

@@ -9,9 +9,9 @@ import numpy as np
 from streamer import meta
 from streamer.frame import Frame
 from streamer.radiometry import celsius_table
+from streamer.regions import ALARM_FIGURES, Limit, Region, regions_of, watched_metric
 from streamer.regions import MAX_REGIONS as MAX_REGIONS
 from streamer.regions import STATISTICS as STATISTICS
-from streamer.regions import ALARM_FIGURES, Limit, Region, regions_of, watched_metric
 from streamer.wire.messages import Event
 from streamer.wire.samples import Ends as Ends
 from streamer.wire.samples import line_places

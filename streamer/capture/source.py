@@ -129,6 +129,10 @@ class Source(ABC):
         if frame.calibration != calibration:  # what was recorded of its regions no longer holds
             frame.metrics = {}
             meta.ALARMS.remove(frame)
+            if targets := meta.TARGETS.get(frame):
+                for target in targets:
+                    target.pop("max_c", None)
+                meta.TARGETS.set(frame, targets)
         if self.live and not frame.time_ns:
             frame.time_ns = time.time_ns()
         return frame

@@ -34,7 +34,7 @@ _OUTPUT = group(
     export=flag(str, "picture|counts|celsius", "What to write.  [default: picture]"),
     format=flag(str, "SUFFIX", "What a folder gets: png, tiff, jpg, mkv, mp4 or npy."),
     palette=flag(str, "NAME", "Colour the picture."),
-    overlay=flag(list[str], "NAMES", "Draw scale,time,spots,regions,position or all."),
+    overlay=flag(list[str], "NAMES", "Draw scale,time,spots,regions,targets,position or all."),
     raw=switch("--raw/--no-raw", "Whether a .mkv holds the counts.  [default: it does]"),
     **storing(),
     sequence=switch(
@@ -60,28 +60,38 @@ def enhance(
     metrics: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Each frame's metrics, as .csv or .jsonl.")
     ] = None,
+    targets_file: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Each target in each frame, as .csv or .jsonl."),
+    ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace outputs.")] = False,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Spread the files over a Dask cluster.")
     ] = None,
     **flags: Any,
 ) -> None:
-    """Enhance files, or export their counts, temperatures or metrics."""
+    """Enhance files, or export their counts, temperatures, metrics or targets."""
     stop = stop_on_signals()
     with contextlib.ExitStack() as exits:
         with abandoned_on(stop):
-            from streamer.engine.convert import executors
+            from streamer.engine.convert import executors, target_rows
             from streamer.engine.convert.batch import Batch
             from streamer.engine.convert.plan import make_plan, plan_measuring
+            from streamer.engine.convert.tables import METRICS_ROWS, TARGET_ROWS, Table
             from streamer.engine.pool import default_workers
             from streamer.engine.settings import SharedSettings, pick
 
             recipe = _recipe(flags)
             workers = pick(SharedSettings, flags).workers
+            tables = [Table(metrics, "--metrics", METRICS_ROWS)] if metrics else []
+            if targets_file:
+                tables += [Table(targets_file, "--targets-file", TARGET_ROWS, target_rows.COLUMNS)]
             if output is not None:
                 plan = make_plan(inputs, output, recipe)
-            elif metrics is None:
-                raise UsageError("there is nothing to write; give --output, --metrics or both")
+            elif not tables:
+                raise UsageError(
+                    "there is nothing to write; give --output, --metrics or --targets-file"
+                )
             elif idle := flags.keys() & {
                 "export",
                 "format",
@@ -92,8 +102,9 @@ def enhance(
             }:
                 raise UsageError(f"--{min(idle).replace('_', '-')} does nothing without --output")
             else:
-                plan = plan_measuring(inputs, metrics, recipe)
-            batch = Batch(plan, recipe, metrics, overwrite)
+                plan = plan_measuring(inputs, tables[0].path, recipe)
+            recipe = target_rows.with_targets(recipe, plan) if targets_file else recipe
+            batch = Batch(plan, recipe, tables, overwrite)
             counts = [task.frames for task in batch.tasks]
             advance = exits.enter_context(_progress_bar(counts))
             submit = exits.enter_context(
@@ -108,7 +119,7 @@ def enhance(
         finally:
             with abandoned_on(stop, grace=0.5):  # a frozen scheduler never says goodbye
                 exits.close()
-    _conclude(batch.totals, output or str(metrics))
+    _conclude(batch.totals, output or str(tables[0].path))
 
 
 @contextlib.contextmanager

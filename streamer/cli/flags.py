@@ -113,7 +113,7 @@ RECORDING = group(
     raw=switch("--raw/--no-raw", "Whether a .mkv holds the counts.  [default: it does]"),
     **storing(),
     palette=flag(str, "NAME", "white-hot, black-hot, iron, rainbow or inferno."),
-    overlay=flag(list[str], "NAMES", "Draw scale,time,spots,regions,position or all."),
+    overlay=flag(list[str], "NAMES", "Draw scale,time,spots,regions,targets,position or all."),
     segment=flag(str, "DURATION", "Start a new, time-stamped file this often, such as 10m."),
     budget=flag(str, "SIZE", "Delete our oldest segments past this size, such as 20GB."),
     on_alarm=switch("--on-alarm/--no-on-alarm", "Record only around alarms, a file for each."),

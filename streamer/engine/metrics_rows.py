@@ -16,9 +16,9 @@ from streamer.textfiles import spreadsheet_cell
 Row: TypeAlias = dict[str, Any]
 
 
-def check_metrics_name(path: Path) -> None:
+def check_metrics_name(path: Path, flag: str = "--metrics") -> None:
     if path.suffix.lower() not in (".csv", ".jsonl"):
-        raise UsageError(f"--metrics writes .csv or .jsonl, not {path.name!r}")
+        raise UsageError(f"{flag} writes .csv or .jsonl, not {path.name!r}")
 
 
 def is_csv(path: Path) -> bool:

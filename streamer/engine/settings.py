@@ -35,7 +35,7 @@ class PictureSettings(msgspec.Struct, frozen=True, kw_only=True):
     measure_every: Annotated[int, Meta(ge=1, le=10**6)] | None = None
     regions: Annotated[dict[str, Region], Meta(max_length=MAX_REGIONS)] = {}
     recorded_regions: bool = True  # footage keeps its own, if `regions` is empty
-    targets: bool = False
+    targets: bool | None = None  # None keeps a frame's own, and finds them if a region needs any
     target_sensitivity: Annotated[float, Meta(ge=0.1, le=10)] = 1.0
     target_min_size: Annotated[int, Meta(ge=1, le=MAX_TARGET_SIZE)] = 1  # the box's longer side
     target_max_size: Annotated[int, Meta(ge=1, le=MAX_TARGET_SIZE)] = MAX_TARGET_SIZE
@@ -44,6 +44,12 @@ class PictureSettings(msgspec.Struct, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         if self.target_min_size > self.target_max_size:
             raise UsageError("target_min_size is above target_max_size, so nothing would be found")
+        if self.targets is False and self.wants_targets:
+            raise UsageError("a region's alarm needs targets, and --no-targets turns them off")
+
+    @property
+    def wants_targets(self) -> bool:
+        return self.targets or any(region.target for region in self.regions.values())
 
     @property
     def has_alarms(self) -> bool:

@@ -128,7 +128,7 @@ class Stream:
         """Switch settings only once the new kernels are ready, so that no frame waits for them."""
         for stage in self._stages:
             stage.check(settings)
-        if (kernels_for(settings), dtype := self._dtype) not in self._warm and dtype:
+        if (dtype := self._dtype) and _kernels(settings, dtype) not in self._warm:
             # Compiling holds the GIL. Another process fills the cache, which is quick to load.
             with contextlib.closing(SideProcess()) as compiler:
                 compiler.call(_warm_up_stages, settings, dtype)
@@ -270,9 +270,13 @@ class Stream:
         return caught_up and self.lane.drain(seconds)
 
     def _load_kernels(self, settings: PictureSettings, dtype: str) -> None:
-        if (kernels_for(settings), dtype) not in self._warm:
+        if _kernels(settings, dtype) not in self._warm:
             _warm_up_stages(settings, dtype, self._live)
-            self._warm.add((kernels_for(settings), dtype))
+            self._warm.add(_kernels(settings, dtype))
+
+
+def _kernels(settings: PictureSettings, dtype: str) -> tuple[Any, ...]:
+    return kernels_for(settings), settings.wants_targets, dtype
 
 
 def _warm_up_stages(settings: PictureSettings, dtype: str, live: bool = True) -> None:

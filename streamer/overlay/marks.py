@@ -49,7 +49,9 @@ def draw_targets(canvas: Canvas, frame: Frame) -> None:
         mask = canvas.words(text, _STACKED_SIZE)
         (width, height), (left, top), (right, bottom) = canvas.label_size(mask), *shape[::2]
         rows = top - height - canvas.units(2), bottom + canvas.units(3)
-        canvas.try_label(mask, [(x, y) for x in (left - 1, right + 2 - width) for y in rows], GROUND)
+        canvas.try_label(
+            mask, [(x, y) for x in (left - 1, right + 2 - width) for y in rows], GROUND
+        )
 
 
 def draw_spots(canvas: Canvas, frame: Frame) -> None:
@@ -75,6 +77,8 @@ def _watched_text(frame: Frame, region: dict[str, Any]) -> str:
     what, value, unit = (region["watched"][key] for key in ("what", "value", "unit"))
     if value is None:
         return ""
+    if what == "target":
+        return f"{values.number_text(value, 0)} target{'s' * (value != 1)}"
     text = values.value_text(frame, value, is_celsius=unit == "C")
     return f"{what} {text}/min" if what == "rise" else f"{what} {text}"
 

@@ -105,10 +105,21 @@ async def describe_frame(channel: Channel, cached: CachedFrame) -> dict[str, Any
         "shutter": readout.is_shutter(frame),
         "spots": readout.spots(frame),
         "regions": readout.regions(frame),
+        **_describe_targets(frame),
         "plain": plain,
         "gain_scale": colour_scale.gain_scale(frame),
         "measured_scale": None if plain else await channel.measured_scale(cached),
     }
+
+
+def _describe_targets(frame: Frame) -> dict[str, Any]:
+    """As rows of id, x, y, width, height and °C, the strongest first, to spare a thin link."""
+    targets = sorted(readout.targets(frame), key=lambda target: -target["score"])
+    rows = [
+        [t["id"], *readout.box_of(t), *([round(t["max_c"], 2)] if "max_c" in t else [])]
+        for t in targets
+    ]
+    return {"targets": rows} if rows else {}
 
 
 def _region_settings(channel: Channel) -> list[tuple[str, dict[str, Any]]]:

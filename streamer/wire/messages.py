@@ -11,7 +11,7 @@ from msgspec import Meta
 
 from streamer.errors import UsageError
 from streamer.frame import MAX_PIXELS, Frame, Image, size_problem
-from streamer.meta import RUN
+from streamer.meta import RUN, TARGETS
 from streamer.radiometry import BasicCalibration, ExtendedCalibration, split_calibration
 from streamer.status import Clip, ManualRecording, SinkHealth
 
@@ -31,6 +31,7 @@ Part: TypeAlias = Literal[
 PLAIN_PARTS = ("picture", "jpeg", "raw", "metrics")  # which every release has
 PACKED_PARTS = ("packed-picture", "packed-raw")
 _RAW_PARTS = ("raw", "packed-raw")
+_TARGET_COLUMNS = ("id", "x", "y", "width", "height", "score", "max_c")
 
 
 class MalformedMessage(ValueError):
@@ -86,6 +87,7 @@ class Video(FrameHeader, kw_only=True, tag="video"):
 
     key: bool  # it builds on no other frame
     previous: Whole  # the seq of the frame that was encoded before it, or -1
+    targets: list[list[Whole | float]] = []  # those of `meta`, as rows of `_TARGET_COLUMNS`
 
 
 class Metrics(FrameHeader, tag="metrics"):
@@ -233,6 +235,9 @@ def encode_part(
     pixels = frame.raw if part in _RAW_PARTS else frame.image
     assert pixels is not None
     basic, extended = split_calibration(frame.calibration)
+    meta = frame.meta
+    if part == "video" and (rows := _target_rows(frame)):
+        meta, fields["targets"] = meta | {TARGETS.name: []}, rows
     header = _PARTS[part](
         stream=frame.stream,
         run=run,
@@ -244,12 +249,24 @@ def encode_part(
         height=pixels.shape[0],
         dtype="uint8" if pixels.itemsize == 1 else "uint16",
         metrics=frame.metrics,  # type: ignore[arg-type]
-        meta=frame.meta,
+        meta=meta,
         calibration=basic,
         extended_calibration=extended or msgspec.UNSET,
         **fields,
     )
     return encode(to, header, payload)
+
+
+def _target_rows(frame: Frame) -> list[list[Any]]:
+    """A third of the bytes, for a thin link. Empty if rows would not give the same targets back."""
+    targets: list[Any] = TARGETS.get(frame) or []
+    rows = [[target[key] for key in _TARGET_COLUMNS if key in target] for target in targets]
+    is_plain = all(abs(value) < 2**53 for row in rows for value in row)  # and so none is NaN
+    return rows if is_plain and _targets_from(rows) == frame.meta.get(TARGETS.name) else []
+
+
+def _targets_from(rows: list[list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(_TARGET_COLUMNS, row, strict=False)) for row in rows]
 
 
 def payload_of(part: str, frame: Frame, jpeg_quality: int) -> Any:
@@ -331,6 +348,8 @@ def frame_from(parts: dict[str, Message]) -> Frame:
         meta={**header.meta, RUN.name: header.run},
         calibration=header.extended_calibration or header.calibration,
     )
+    if isinstance(header, Video) and header.targets:
+        frame.meta[TARGETS.name] = _targets_from(header.targets)
     for part, message in parts.items():
         if part in _RAW_PARTS:
             frame.raw = _pixels(message)

@@ -10,8 +10,8 @@ import pytest
 import streamer
 from streamer.capture import make_source
 from streamer.cli.enhance import _recipe
-from streamer.engine.convert.metrics_file import ROWS_NAME
 from streamer.engine.convert.plan import make_plan
+from streamer.engine.convert.tables import METRICS_ROWS
 from streamer.engine.convert.worker import run_task
 from tests.recording.footage import frame_at, indices, playable_frames, record
 from tests.support import run_streamer
@@ -102,5 +102,5 @@ def test_a_clip_of_thinned_segments_has_a_steady_scale(tmp_path, thinned):
 
 def test_the_rows_of_a_cut_keep_their_times_in_the_whole(tmp_path, thinned):
     cut = converted(tmp_path, "a.mkv", start="2.5", duration="0.2", enhancer="none")
-    rows = map(json.loads, cut.with_name(ROWS_NAME).read_text().splitlines())
+    rows = map(json.loads, cut.with_name(METRICS_ROWS).read_text().splitlines())
     assert [(row["index"], row["seconds"]) for row in rows] == [(25, 2.5), (26, 2.6)]

@@ -56,6 +56,29 @@ def test_an_image_equals_the_api_and_is_never_overwritten_unasked(tmp_path):
     assert np.array_equal(read("b.png"), 255 - image)
 
 
+def test_targets_are_exported_from_a_batch_and_survive_a_cut(tmp_path):
+    def rows(name):
+        return list(csv.DictReader((tmp_path / name).read_text().splitlines()))
+
+    raw = np.random.default_rng(0).normal(7000, 5, (20, 64, 96))
+    np.save("in/empty.npy", raw.astype(np.uint16))
+    down, across = np.ogrid[:64, :96]
+    raw += [600 * np.exp(-((down - 20) ** 2 + (across - 30 - n) ** 2) / 4) for n in range(20)]
+    np.save("in/=bird.npy", raw.astype(np.uint16))
+    flags = ("--enhancer", "none", "--scale", 0.01, "--offset", -50, "--fps", 10)
+    enhance("in", "-o", "out/", "--targets-file", "all.csv", *flags)
+    found = rows("all.csv")
+    assert {(row["file"], row["id"]) for row in found} == {("'=bird.npy", "1")}
+    assert len(found) > 12 and found[-1]["seconds"] == "1.9"
+    for row in found:
+        assert 0 <= 30 + int(row["index"]) - int(row["x"]) < int(row["width"])
+        assert float(row["max_c"]) == pytest.approx(26, abs=0.3)
+    enhance("out/=bird.mkv", "--start", 1, "--enhancer", "none", "-o", "cut.mkv")
+    enhance("cut.mkv", "--enhancer", "none", "--targets-file", "cut.csv")
+    kept = [[*row.values()][4:] for row in rows("cut.csv")]
+    assert kept == [[*row.values()][4:] for row in found[-10:]]
+
+
 def test_video_is_the_same_for_any_worker_count_and_keeps_the_counts(tmp_path):
     np.save("a.npy", footage(12))
     for workers in (1, 3):

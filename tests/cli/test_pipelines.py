@@ -9,7 +9,7 @@ import pytest
 import streamer
 from tests.support import free_endpoint, free_port, need_program, run_streamer, wait_until
 
-NAMES = ["aircraft", "cameras", "drone", "ground", "monitor", "record"]
+NAMES = ["aircraft", "cameras", "drone", "ground", "monitor", "record", "search"]
 
 
 def test_they_are_listed_and_never_copied_over_a_file(tmp_path):
@@ -24,6 +24,7 @@ def test_they_are_listed_and_never_copied_over_a_file(tmp_path):
     [
         ("monitor", {"monitor"}, "monitor.db"),
         ("record", {"camera"}, "camera-*.mkv"),
+        ("search", {"search"}, "find-*.mkv"),
         ("drone", {"drone"}, "flight-*.mkv"),
         ("cameras", {"gate", "simulated"}, None),
     ],

@@ -63,7 +63,7 @@ def test_stages_write_the_keys_that_they_declare_and_the_manual_lists_them():
     assert all(name.endswith("_ms") or name.startswith("dropped") for name in undeclared)
     keys = {meta.STREAM_TIME.name, *(key.name for stage in used for key in stage.meta)}
     assert frame.meta.keys() - {meta.MEDIA_TIME.name, meta.PLAYED_NS.name} == keys
-    assert keys <= {key.name for key in meta.DERIVED}
+    assert keys <= {key.name for key in (*meta.DERIVED, meta.TARGETS)}
     manual = "".join(page.read_text("utf-8") for page in DOCS.glob("*.md"))
     names = [*declared, *(key.name for key in (*meta.DERIVED, *meta.FROM_SOURCE))]
     assert [name for name in names if f"`{name.replace('*', 'NAME')}`" not in manual] == []

@@ -12,7 +12,7 @@ from streamer.colour_scale import LEVELS
 from streamer.errors import UsageError
 from streamer.frame import Frame
 from streamer.overlay import ELEMENTS, Overlay, captions, lettering
-from streamer.overlay.canvas import ALARM, Canvas
+from streamer.overlay.canvas import ALARM, TARGET, Canvas
 from streamer.overlay.scale import legend_of
 from streamer.palettes import palette
 from streamer.radiometry import Linear
@@ -52,6 +52,18 @@ def texts(monkeypatch):
 
 def numbers(text):
     return [float(n) for n in re.findall(r"-?[\d.]+", text.replace("−", "-"))]
+
+
+def test_a_target_is_boxed_and_not_hidden(texts):
+    frame = processed(scene())
+    bare = Overlay(["targets"]).draw(frame, "iron")
+    box = {"x": 80, "y": 30, "width": 1, "height": 1}
+    frame.meta["targets"] = [{"id": 7, **box, "score": 9, "max_c": 90}]
+    drawn = Overlay(["targets"]).draw(frame, "iron")
+    rows, columns = np.nonzero((drawn == TARGET).all(axis=2))
+    assert (rows.mean(), columns.mean()) == (121.5, 321.5)  # it is enlarged four times
+    assert np.array_equal(drawn[118:126, 318:326], bare[118:126, 318:326])
+    assert texts(frame, "targets") == ["#7 · 90.0 °C"]
 
 
 def test_elements_are_named_as_people_type_them():

@@ -101,6 +101,12 @@ def test_by_mouse(play, open_page, tmp_path):
     enter(page, "[name=above]", "")
     expect(page.locator("#regions-outcome")).to_be_empty()
 
+    page.select_option("[name=target]", "On")
+    expect(page.locator("[name=target]")).to_have_value("true")
+    holds(stream, {ODD_NAME: low | {"target": True}})
+    page.select_option("[name=target]", "Off")
+    holds(stream, {ODD_NAME: low})
+
     page.click("#draw-polygon")
     for at in on_screen(page, (100, 20), (140, 20), (120, 80), (100, 20)):
         page.mouse.click(*at)

@@ -40,6 +40,8 @@ WATCH = """() => new Promise((resolve) => {
 
 def test_a_page_beyond_loopback_plays_video_and_falls_back_by_itself(serve, camera, open_page):
     camera.paint, camera.raw = numbered, camera.raw[1:, 1:]
+    boxes = [{"id": id, "x": 30 * id, "y": 90, "width": 2, "height": 2, "score": 5} for id in (1, 2)]
+    camera.meta["targets"] = [boxes[0] | {"max_c": 30}, boxes[1]]
     site = serve(camera, token=TOKEN)
     page = open_page(f"http://camera.test:{site.port}/?token={TOKEN}")
     assert not page.evaluate("isSecureContext")
@@ -49,6 +51,18 @@ def test_a_page_beyond_loopback_plays_video_and_falls_back_by_itself(serve, came
     seen = page.evaluate(WATCH)
     assert all(abs(level - int(numbered(index)[0, 0])) <= 4 for index, level, _ in seen), seen
     assert {width for *_, width in seen} == {WIDTH - 1}
+
+    expect(page.locator(".target")).to_have_text(["#1", "#2"])
+    assert len(page.locator(".trails polyline").first.get_attribute("points").split()) > 20
+    box, caption = page.locator(".target").first.bounding_box(), page.locator(".loupe figcaption")
+    page.mouse.click(box["x"] - 10, box["y"])
+    expect(caption).to_have_text("#1 · 30.0 °C")
+    page.keyboard.press("t")
+    expect(caption).to_have_text("#2")
+    camera.meta["targets"] = []
+    expect(caption).to_have_text("#2 · not seen")
+    page.keyboard.press("Escape")
+    expect(caption).to_be_hidden()
 
     page.click(".compare")
     expect(tile).to_have_attribute("data-form", "jpeg")

@@ -130,6 +130,20 @@ def car(z: float, start: int, facing: int, speed: int, lap: int) -> Actor:
     return Actor(pose, frames, facing * speed * frames, start, lap)
 
 
+def bird(y: float, z: float, start: int, frames: int, advance: int) -> Actor:
+    """A few warm pixels that beat their wings, and rise and sink once in `frames`."""
+
+    def pose(phase: float) -> Sprite:
+        sketch = Sketch(phase * advance * z / FOCAL, z, 0.6, y + 1.5)
+        up = y + 0.7 * math.sin(2 * math.pi * phase)
+        beat = 0.25 * math.sin(2 * math.pi * phase * (frames // 10))
+        sketch.line(9, 0.08, (-0.3, up + beat), (0, up), (0.25, up + beat))
+        sketch.oval(21, (0, up), 0.2, 0.11)
+        return sketch.sprite()
+
+    return Actor(pose, frames, advance, start, lap=2 * WIDTH)
+
+
 def smoke(rng: Generator, x: float, y: float, z: float) -> Actor:
     """A plume that leans with the wind and cools as it rises."""
     height, width, frames = 64, 72, 64

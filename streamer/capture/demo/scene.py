@@ -86,6 +86,8 @@ def _actors(rng: Generator) -> list[Actor]:
     near, far = landscape.ROAD
     lamp = village.street_lamp(-0.1, near - 0.4)
     return [
+        actors.bird(25, 80, -540, 90, 120),  # the first comes into view after five seconds
+        actors.bird(26, 105, 600, 110, -110),
         *plumes,
         actors.walker(far + 1.4, -170, 1, 1.72, 16.5, 35),
         actors.car(far - 2.9, 150, -1, 5, 1250),

@@ -6,15 +6,15 @@ import os
 import queue
 import shutil
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from streamer.engine.convert.executors import Submit
 from streamer.engine.convert.journal import Journal
-from streamer.engine.convert.metrics_file import ROWS_NAME, join_rows
 from streamer.engine.convert.plan import Plan
+from streamer.engine.convert.tables import Table, join_rows
 from streamer.engine.convert.task import Outcome, Recipe, Task, digest
 from streamer.engine.convert.worker import unwritten
 from streamer.engine.metrics_rows import check_metrics_name
@@ -37,31 +37,34 @@ class Totals:
 class Batch:
     """A conversion's tasks. The constructor writes nothing, and refuses to overwrite."""
 
-    def __init__(self, plan: Plan, recipe: Recipe, metrics: Path | None, overwrite: bool) -> None:
+    def __init__(
+        self, plan: Plan, recipe: Recipe, tables: Sequence[Table], overwrite: bool
+    ) -> None:
         self.totals = Totals()
         self._plan = plan
         self._recipe = recipe
-        self._metrics = metrics and metrics.absolute()
+        self._tables = [table._replace(path=table.path.absolute()) for table in tables]
         self._overwrite = overwrite
         self._journal = Journal(plan.folder)
         self._resumes = not overwrite and plan.is_batch and bool(plan.tasks[0].outputs)
         self._prints = {task: task.fingerprint(recipe) for task in plan.tasks}
-        self._metrics_print = digest(self._metrics, recipe, plan.folder)
         self._inputs = {os.path.realpath(file) for task in plan.tasks for file in task.inputs}
         self._kept: dict[Task, set[str]] = {}
-        self._rows: dict[Task, Path] = {}
+        self._staged: dict[Task, Path] = {}
         for task in plan.tasks:
             self._kept[task] = self._journal.intact(self._prints[task]) if self._resumes else set()
             for name in task.existing_outputs(plan.folder):
                 self._check_free(plan.folder / name, ours=name in self._kept[task])
         self.tasks = [task for task in plan.tasks if not self._is_finished(task)]
-        if self._metrics:
-            check_metrics_name(self._metrics)
-            if not self._metrics.parent.is_dir() and self._metrics.parent != plan.folder:
-                raise UsageError(f"there is no folder {self._metrics.parent}; create it first")
-            ours = self._resumes and bool(self._journal.intact(self._metrics_print))
-            if os.path.lexists(self._metrics):
-                self._check_free(self._metrics, ours)
+        if len({os.path.realpath(table.path) for table in tables}) < len(tables):
+            raise UsageError("--metrics and --targets-file each need a file of their own")
+        for table in self._tables:
+            check_metrics_name(path := table.path, table.flag)
+            if not path.parent.is_dir() and path.parent != plan.folder:
+                raise UsageError(f"there is no folder {path.parent}; create it first")
+            ours = self._resumes and bool(self._journal.intact(self._print_of(table)))
+            if os.path.lexists(path):
+                self._check_free(path, ours)
             self.tasks = plan.tasks  # finished ones are measured again, and not written again
         self.totals.skipped = sum(map(len, self._kept.values()))
 
@@ -72,7 +75,7 @@ class Batch:
         folder = self._plan.folder
         created = not folder.exists()
         # The same command finds the same name, and so clears up after a run that was killed.
-        names = [task.outputs or self._metrics for task in self._plan.tasks]
+        names = [task.outputs or self._tables for task in self._plan.tasks]
         staging = folder / f".partial-{digest(names)}"
         try:
             staging.mkdir(parents=True, exist_ok=True)
@@ -91,7 +94,8 @@ class Batch:
                 if stop.is_set():
                     wait(running, timeout=0.5)
                     raise StreamerError("interrupted; unfinished outputs were removed")
-            self._write_metrics()
+            for table in self._tables if self._staged else ():
+                self._write_table(table)
         finally:
             shutil.rmtree(staging, ignore_errors=True)
             if created:
@@ -119,7 +123,7 @@ class Batch:
             return task.frames or 0
         for failure in outcome.failures:
             self._fail(failure)
-        self._rows[task] = outcome.staged / ROWS_NAME
+        self._staged[task] = outcome.staged
         self.totals.frames += outcome.frames
         self.totals.lost += outcome.lost
         return outcome.frames
@@ -140,16 +144,18 @@ class Batch:
         if older := set(numbered) - set(outcome.outputs):
             log.warning("%d image(s) of an earlier run remain, from %s on", len(older), min(older))
 
-    def _write_metrics(self) -> None:
-        if self._metrics is None or not self._rows:
-            return
-        partial = self._metrics.with_name(f".partial-{self._metrics.name}")
+    def _print_of(self, table: Table) -> str:
+        return digest(table.path, table.staged, self._recipe, self._plan.folder)
+
+    def _write_table(self, table: Table) -> None:
+        partial = table.path.with_name(f".partial-{table.path.name}")
+        folders = [self._staged[task] for task in self._plan.tasks if task in self._staged]
         try:
-            join_rows([self._rows[t] for t in self._plan.tasks if t in self._rows], partial)
-            self._journal.note(self._metrics_print, True, [(str(self._metrics), partial)])
-            os.replace(partial, self._metrics)
+            join_rows(table, folders, partial)
+            self._journal.note(self._print_of(table), True, [(str(table.path), partial)])
+            os.replace(partial, table.path)
         except OSError as error:
-            raise unwritten(self._metrics, error) from error
+            raise unwritten(table.path, error) from error
         finally:
             partial.unlink(missing_ok=True)
 

@@ -61,7 +61,7 @@ def make_plan(inputs: Sequence[str], output: str, recipe: Recipe) -> Plan:
     return plan
 
 
-def plan_measuring(inputs: Sequence[str], metrics: Path, recipe: Recipe) -> Plan:
+def plan_measuring(inputs: Sequence[str], table: Path, recipe: Recipe) -> Plan:
     """The frames go through just as they would into a folder, but none is written."""
     failures: list[str] = []
     files = [file for location in inputs for file in _files_of(location, recipe, failures)]
@@ -69,7 +69,7 @@ def plan_measuring(inputs: Sequence[str], metrics: Path, recipe: Recipe) -> Plan
     if not tasks:
         raise SourceError(failures[0])
     unwritten = [msgspec.structs.replace(task, outputs=()) for task in tasks]
-    return Plan(metrics.absolute().parent, unwritten, failures)
+    return Plan(table.absolute().parent, unwritten, failures)
 
 
 def _files_of(location: str, recipe: Recipe, failures: list[str]) -> list[str]:
@@ -91,6 +91,8 @@ def _check_format(name: str, recipe: Recipe) -> None:
     known = (*(VIDEO_FORMATS if export == "picture" else ()), *IMAGE_FORMATS[export])
     if name == "npy" and export == "picture":
         raise UsageError("a .npy holds measurements; add --export counts or --export celsius")
+    if name in ("csv", "jsonl"):
+        raise UsageError(f"--output is for frames; a .{name} goes to --metrics or --targets-file")
     if name not in known:
         raise UsageError(
             f"cannot write {export} as {name!r}; choose from {', '.join(known)}, "

@@ -6,13 +6,14 @@ import json
 import os
 import tempfile
 import threading
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 
 from streamer import meta
 from streamer.capture import default_name, make_source
 from streamer.engine.convert import thinned
-from streamer.engine.convert.metrics_file import ROWS_NAME
+from streamer.engine.convert.tables import METRICS_ROWS, TARGET_ROWS
+from streamer.engine.convert.target_rows import target_rows
 from streamer.engine.convert.task import Outcome, Recipe, Task, open_inputs
 from streamer.engine.convert.writers import open_writer
 from streamer.engine.engine import Engine
@@ -43,7 +44,7 @@ def run_task(
             raise
         output = staging.parent / task.outputs[0] if task.outputs else "the metrics"
         raise unwritten(output, error) from error
-    outcome.outputs = sorted(set(os.listdir(outcome.staged)) - {ROWS_NAME})
+    outcome.outputs = sorted(set(os.listdir(outcome.staged)) - {METRICS_ROWS, TARGET_ROWS})
     return outcome
 
 
@@ -65,14 +66,14 @@ def _convert(
         # Timings would make no two outputs alike.
         frame.metrics = {k: v for k, v in frame.metrics.items() if not k.endswith("_ms")}
         write(frame)
-        print(json.dumps({"file": _file_name(task, frame), **row_of(frame)}), file=rows)
+        write_rows(_file_name(task, frame), frame)
         if on_frame:
             on_frame()
 
     if raw_every := thinned.interval_of(task, recipe):
         with (
             thinned.open_cut(task, recipe, raw_every, outcome) as (frames, write),
-            (outcome.staged / ROWS_NAME).open("w", encoding="ascii") as rows,
+            _open_rows(outcome.staged) as write_rows,
         ):
             for frame in frames:
                 if stop.is_set():
@@ -86,7 +87,7 @@ def _convert(
     settings = {name: StreamSettings(picture=recipe.picture)}
     with (
         open_writer(task, recipe.output, outcome.staged) as write,
-        (outcome.staged / ROWS_NAME).open("w", encoding="ascii") as rows,
+        _open_rows(outcome.staged) as write_rows,
         Engine(shared, settings, threading.Event(), live=False, on_frame=store) as engine,
         contextlib.closing(_frames(task, recipe, engine.streams[name].timeline, outcome)) as frames,
     ):
@@ -103,6 +104,19 @@ def _convert(
     if stop.is_set():
         raise StreamerError("interrupted")
     outcome.frames = stream.delivered
+
+
+@contextlib.contextmanager
+def _open_rows(staged: Path) -> Iterator[Callable[[str, Frame], None]]:
+    def write_rows(file: str, frame: Frame) -> None:
+        print(json.dumps({"file": file, **row_of(frame)}), file=metrics)
+        targets.writelines(f"{json.dumps(row)}\n" for row in target_rows(file, frame))
+
+    with (
+        (staged / METRICS_ROWS).open("w", encoding="ascii") as metrics,
+        (staged / TARGET_ROWS).open("w", encoding="ascii") as targets,
+    ):
+        yield write_rows
 
 
 def _file_name(task: Task, frame: Frame) -> str:

@@ -13,7 +13,7 @@ STAGES: dict[str, Callable[[PictureSettings], object]] = {
     "temperatures:TemperatureStage": lambda settings: True,
     "regions:RegionLevelStage": lambda settings: True,
     "further_metrics:FurtherMetricsStage": lambda settings: settings.measure,
-    "targets:TargetStage": lambda settings: settings.targets,
+    "target_choice:TargetChoiceStage": lambda settings: True,
     "alarms:AlarmStage": lambda settings: True,
 }
 

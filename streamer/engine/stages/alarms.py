@@ -13,7 +13,7 @@ from streamer import meta, readout
 from streamer.engine.settings import PictureSettings
 from streamer.engine.stages.arrivals import Arrivals
 from streamer.engine.stages.placement import PlacedRegion
-from streamer.engine.stages.stage import Events, Job, Stage, Work
+from streamer.engine.stages.stage import MOST_UNDER_WAY, Events, Job, Stage, Work
 from streamer.engine.stages.thresholds import RiseRate, Threshold
 from streamer.enhancers.cleanup.dead_pixels import fill_in
 from streamer.frame import Frame
@@ -23,7 +23,6 @@ from streamer.status import EventKind
 log = logging.getLogger(__name__)
 
 _Key: TypeAlias = tuple[str, str]  # a region's name, and a condition
-_MOST_UNDER_WAY = 1024  # more than the workers can hold; the rest are frames that failed
 _UNKNOWN = Limit("", "max", math.nan)  # the first release recorded alarms without their limits
 
 
@@ -48,7 +47,7 @@ class AlarmStage(Stage):
 
     def __init__(self, settings: PictureSettings, live: bool) -> None:
         super().__init__(settings, live)
-        self._under_way: deque[_Findings] = deque(maxlen=_MOST_UNDER_WAY)
+        self._under_way: deque[_Findings] = deque(maxlen=MOST_UNDER_WAY)
         self._regions: list[PlacedRegion] = []
         self._thresholds: dict[_Key, Threshold] = {}
         self._rates: dict[str, tuple[object, RiseRate]] = {}

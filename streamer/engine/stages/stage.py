@@ -15,6 +15,8 @@ from streamer.status import EventKind
 
 log = logging.getLogger(__name__)
 
+MOST_UNDER_WAY = 1024  # frames; more than the workers can hold, so the rest have failed
+
 # Pure work on one frame, which returns its metrics. It may run on any thread, beside other frames'.
 Job: TypeAlias = Callable[[], dict[str, float]]
 Events: TypeAlias = Iterable[tuple[EventKind, dict[str, Any]]]

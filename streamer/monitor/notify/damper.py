@@ -67,7 +67,7 @@ class Damper:
         return due if subject.held else [*due, notice]
 
     def release(self, now: float) -> list[Notice]:
-        """The targets whose turn has come, and the good news that has stayed true for long enough."""
+        """The targets whose turn has come, and good news that has stayed true long enough."""
         due = []
         for key, subject in list(self._subjects.items()):
             calm = now - subject.calm_since if subject.calm_since < math.inf else -math.inf

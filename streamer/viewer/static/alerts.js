@@ -22,6 +22,7 @@ const notifiedAt = new Map();
 export function alertOf(tiles, events, isUp) {
   const now = performance.now();
   for (const event of events.filter(isBadNews)) {
+    if (event.condition === "target") ringingSince = now; // it may be a further one, after Silence
     alert([event.stream, headline(event)].filter(Boolean).join(" · "), figures(event) || event.reason);
   }
   // An alarm that was raised before this page opened has no event.
@@ -29,7 +30,7 @@ export function alertOf(tiles, events, isUp) {
   for (const title of raised) {
     if (known.has(title)) continue;
     ringingSince = now;
-    alert(title);
+    if (!events.some((event) => title === `${event.stream} · Alarm: ${event.region}`)) alert(title);
   }
   known = raised;
   downSince = isUp || !tiles.length ? null : (downSince ?? now);

@@ -1,7 +1,7 @@
 // One event of the history: its snapshot, its figures, and the trend around it.
 
 import { $, setText, showPairs } from "./dom.js";
-import { figures, headline, lasted, quantity } from "./event-words.js";
+import { figures, headline, lasted, quantity, whereFrom } from "./event-words.js";
 import { sentence } from "./format.js";
 import { fetchTrends, snapshotUrl } from "./history.js";
 import { linkToMoment } from "./recordings.js";
@@ -23,6 +23,7 @@ export function openEvent(event, where, acknowledge) {
     [event.missed ? "First noticed" : "Time", dateAndTime.format(event.time_ms)],
     ["Measured", figures(event)],
     ["Peak", event.peak != null && quantity(event, event.peak)],
+    ["Seen from", whereFrom(event)],
     ["Lasted", sentence(lasted(event))],
     ["Cause", sentence(event.reason)],
     ["Clip", event.clip],

@@ -4,7 +4,7 @@ import { degrees, duration, fixed, sentence, unit as degreeUnit, words } from ".
 import { preferences } from "./preferences.js";
 
 const HEADLINES = new Map([
-  ["alarm", ({ region }) => `Alarm: ${region}`],
+  ["alarm", ({ region, condition }) => `${condition === "target" ? "Target" : "Alarm"}: ${region}`],
   ["alarm_cleared", ({ region }) => `Cleared: ${region}`],
   ["source_lost", () => "Camera lost"],
   ["source_back", () => "Camera back"],
@@ -24,6 +24,7 @@ export function when(ms) {
 
 // A rise or a difference has no zero to shift. The first release sent no unit, and meant °C.
 export function quantity({ unit, condition }, value) {
+  if (condition === "target") return `${fixed(value, 0)} at once`;
   const [base, per] = (unit || "C").split("/");
   const suffix = per ? `/${per}` : "";
   if (base !== "C") return `${fixed(value, 0)} ${base}${suffix}`;
@@ -31,7 +32,14 @@ export function quantity({ unit, condition }, value) {
   return `${isStep ? fixed(value * (preferences.fahrenheit ? 1.8 : 1), 1) : degrees(value)} ${degreeUnit()}${suffix}`;
 }
 
+export function whereFrom({ position: { latitude, longitude } = {} }) {
+  return latitude == null || longitude == null ? "" : `${latitude.toFixed(6)}, ${longitude.toFixed(6)}`;
+}
+
 export function figures(event) {
+  if (event.condition === "target") {
+    return [event.arrived && `${event.arrived} new`, event.value && `${event.value} there`].filter(Boolean).join(", ");
+  }
   const [value, limit] = [event.value ?? event.value_c, event.limit ?? event.limit_c];
   const what = ["rise", "difference"].includes(event.condition) ? event.condition : event.statistic;
   const parts = [value != null && `${what} ${quantity(event, value)}`, limit != null && `limit ${quantity(event, limit)}`];

@@ -20,7 +20,7 @@ export function setUpGestures(stage, owner) {
   const point = (event) => pointOn(picture, owner.frame, event);
 
   stage.onpointerdown = (event) => {
-    if (!owner.frame || event.button > 1 || event.target.closest(".divider, button")) return;
+    if (!owner.frame || event.button > 1 || event.target.closest(".divider, .loupe, button")) return;
     stage.setPointerCapture(event.pointerId);
     pointers.set(event.pointerId, [event.clientX, event.clientY]);
     press?.drag?.cancel();

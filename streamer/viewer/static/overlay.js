@@ -6,11 +6,18 @@ import { $, clamp, element, setText, showEach } from "./dom.js";
 import { fixed, inUnit, temperature, unit } from "./format.js";
 import { outline } from "./shapes.js";
 
-const percent = (share) => `${100 * share}%`;
+export const percent = (share) => `${100 * share}%`;
 const vector = (tag) => document.createElementNS("http://www.w3.org/2000/svg", tag);
 
+// A dark edge, then a light one.
+export function edged(tag) {
+  const group = vector("g");
+  group.append(vector(tag), vector(tag));
+  return group;
+}
+
 // Returns where the point is within what is shown, so that its label can keep clear of the edges.
-function place(node, view, [x, y]) {
+export function place(node, view, [x, y]) {
   const [across, down] = [x / view.width, y / view.height];
   Object.assign(node.style, { left: percent(across), top: percent(down) });
   return [(across - view.shown.left) / view.shown.width, (down - view.shown.top) / view.shown.height];
@@ -36,12 +43,7 @@ export function showSpots(overlay, view, spots) {
 export function showRegions(overlay, view, regions) {
   const outlines = $(".outlines", overlay);
   outlines.setAttribute("viewBox", `0 0 ${view.width} ${view.height}`);
-  const makeOutline = () => {
-    const group = vector("g");
-    group.append(vector("polygon"), vector("polygon")); // a dark edge, then a light one
-    return group;
-  };
-  showEach(outlines, regions, makeOutline, (group, region) => {
+  showEach(outlines, regions, () => edged("polygon"), (group, region) => {
     const points = outline(region).join(" ");
     if (group.firstChild.getAttribute("points") !== points) {
       for (const edge of group.children) edge.setAttribute("points", points);
@@ -72,6 +74,7 @@ function anchorOf({ box: [x, y, width, height], polygon }, view) {
 
 function watchedText(watched) {
   const { what, value } = watched;
+  if (what === "target") return `${fixed(value, 0)} target${value === 1 ? "" : "s"}`;
   const isStep = what === "rise" || what === "difference";
   const inCounts = watched.unit === "counts";
   const number = value == null ? NaN : inCounts ? value : inUnit(value) - (isStep ? inUnit(0) : 0);

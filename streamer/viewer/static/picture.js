@@ -9,6 +9,7 @@ import { showLegends } from "./legend.js";
 import { LineProfile } from "./line-profile.js";
 import { showHandles, showPath, showRegions, showSpots } from "./overlay.js";
 import { Probe } from "./probe.js";
+import { Targets } from "./targets.js";
 import { Zoom } from "./zoom.js";
 
 export class Picture {
@@ -26,6 +27,7 @@ export class Picture {
     const divider = new Divider($(".picture", root));
     this.probe = new Probe($(".picture", root), (at) => ask("probe", { at }));
     this.line = new LineProfile(root, (ends) => ask("line", { ends }));
+    this.targets = new Targets(root);
     this.zoom = new Zoom($(".stage", root), (shown) => {
       this.#shown = shown;
       divider.keepWithin(shown);
@@ -41,7 +43,7 @@ export class Picture {
 
   get tool() {
     const grab = this.line.ends && ((point, target) => this.line.grab(point, target));
-    return this.#editor ?? { grab, tap: (point) => this.probe.tap(point) };
+    return this.#editor ?? { grab, tap: (point) => this.targets.tap(point) || this.probe.tap(point) };
   }
 
   // An editor is a tool that also has a `drawing(frame)`, to be shown in place of the regions.
@@ -63,6 +65,7 @@ export class Picture {
     this.#root.classList.toggle("has-counts", canRead);
     $(".compare", this.#root).hidden = !frame.has_counts;
     $(".measure", this.#root).hidden = !canRead;
+    this.targets.take(frame);
     this.#paint();
     this.showOverlay(this.#alarms, frame.reading ?? null, frame.profile ?? null);
     // It may have been read before the tools last moved, and in playback no other need follow.
@@ -93,6 +96,7 @@ export class Picture {
     showRegions(overlay, view, regions.map((region) => ({ ...region, raised: alarms.includes(region.name) })));
     showHandles($(".handles.of-region", overlay), view, handles);
     showPath($(".draft", overlay), view, path);
+    this.targets.show(view);
     this.probe.show(view, reading);
     this.line.show(view, profile);
   }

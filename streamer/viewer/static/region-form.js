@@ -76,12 +76,13 @@ export class RegionForm {
 
   #text(key, value) {
     const [factor, zero] = this.#scale(key);
-    return typeof value === "number" ? String(Number((value * factor + zero).toFixed(3))) : (value ?? "");
+    return typeof value === "number" ? String(Number((value * factor + zero).toFixed(3))) : String(value || "");
   }
 
   #read(field) {
     const [factor, zero] = this.#scale(field.name);
     if (field.value === "") return null;
+    if (field.name === "target") return true;
     return field.type === "number" ? (field.valueAsNumber - zero) / factor : field.value;
   }
 }

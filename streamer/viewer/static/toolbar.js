@@ -40,13 +40,14 @@ export function setUpToolbar(grid) {
     ["d", toggle("details")],
     ["n", () => goTo(after(grid.tiles, grid.selected))],
     ["?", () => $("#help").showModal()],
-    ["escape", () => grid.fill(null)],
+    ["t", (event) => grid.selected?.picture.targets.step(event.shiftKey ? -1 : 1)],
+    ["escape", () => grid.selected?.picture.targets.release() || grid.fill(null)],
     ...[..."123456789"].map((digit) => [digit, () => goTo(grid.tiles[digit - 1])]),
   ]);
   document.onkeydown = (event) => {
     const typing = event.target.matches("select, input[type=text], input[type=number]");
     if (typing || event.ctrlKey || event.metaKey || event.altKey || event.repeat || $("#help").open) return;
-    actions.get(event.key.toLowerCase())?.();
+    actions.get(event.key.toLowerCase())?.(event);
   };
 }
 
