@@ -43,9 +43,16 @@ def test_each_target_is_told_once_with_the_position():
     watcher = watched([seen(*each) for each in ids], "all:target")
     assert told(watcher) == [(1, [1]), (3, [2]), (7, "alarm_cleared")]
     assert watcher.events[1][2] == {
-        **{"region": "all", "condition": "target", "statistic": "count", "limit": None},
-        **{"value": 2, "unit": "targets", "arrived": 1, "arrivals": 2},
-        **{"targets": [target(2)], "position": PLACE},
+        "region": "all",
+        "condition": "target",
+        "statistic": "count",
+        "limit": None,
+        "value": 2,
+        "unit": "targets",
+        "arrived": 1,
+        "arrivals": 2,
+        "targets": [target(2)],
+        "position": PLACE,
     }
     assert [f.index for f in watcher.frames if f.meta["alarms"]] == [1, 2, 3, 4, 5, 6]
     assert watcher.stream.describe()["warnings"] == []  # of limits in grey levels

@@ -87,6 +87,7 @@ def test_a_small_picture_is_enlarged_and_the_scale_hides_none_of_it():
 @pytest.mark.parametrize("element", ELEMENTS)
 def test_each_element_draws_something(element):
     frame, overlay = processed(scene(), regions={"door": {"x": 9, "width": 30}}), Overlay([element])
+    frame.meta["targets"] = [{"id": 1, "x": 80, "y": 30, "width": 1, "height": 1, "score": 9}]
     bare = Canvas(frame.image, "iron", overlay.geometry(160, 120)).finish()
     assert (overlay.draw(frame, "iron") != bare).any(axis=2).sum() > 300
 

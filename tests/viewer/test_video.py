@@ -40,7 +40,9 @@ WATCH = """() => new Promise((resolve) => {
 
 def test_a_page_beyond_loopback_plays_video_and_falls_back_by_itself(serve, camera, open_page):
     camera.paint, camera.raw = numbered, camera.raw[1:, 1:]
-    boxes = [{"id": id, "x": 30 * id, "y": 90, "width": 2, "height": 2, "score": 5} for id in (1, 2)]
+    boxes = [
+        {"id": id, "x": 30 * id, "y": 90, "width": 2, "height": 2, "score": 5} for id in (1, 2)
+    ]
     camera.meta["targets"] = [boxes[0] | {"max_c": 30}, boxes[1]]
     site = serve(camera, token=TOKEN)
     page = open_page(f"http://camera.test:{site.port}/?token={TOKEN}")
