@@ -11,6 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import streamer
 from streamer.errors import StreamerError
+from tests.capture.files import dji_samples
 from tests.recording import footage
 from tests.support import free_endpoint, missing, run_streamer, wait_until
 from tests.viewer.rigs import Site
@@ -130,6 +131,33 @@ def test_either_side_of_the_wire_may_be_the_release(old, processes, clip, publis
     ]
     events = [("alarm", 8), ("alarm_cleared", 12)]
     assert subscriber.log().splitlines()[-1] == str([frames, events, "ended", 0])
+
+
+@pytest.mark.parametrize("name", ["clip.npy", "dji.jpg"])
+def test_it_gets_frames_and_no_temperatures_from_a_later_calibration(old, processes, clip, name):
+    clip.with_name("dji.jpg").write_bytes(dji_samples.iirp())
+    source, recording, endpoint = clip.with_name(name), clip.with_suffix(".mkv"), free_endpoint()
+    options = {"emissivity": 0.9} | ({"scale": 0.01, "offset": -273.15} if source == clip else {})
+    with streamer.open_source(source, **options) as frames:
+        expected = [(int(frame.raw.sum()), frame.calibration) for frame in frames]
+    listing = "print([(int(frame.raw.sum()), frame.calibration) for frame in frames])"
+    program = f"""
+import streamer
+with streamer.subscribe({endpoint!r}, "all", raw=True, timeout=120) as frames:
+    print("ready", flush=True)
+    {listing}
+"""
+    subscriber = processes.start(sys.executable, "-c", program, env=old)
+    wait_until(lambda: "ready" in subscriber.log())
+    flags = [f"--{key}={value}" for key, value in options.items()]
+    flags += ["--enhancer", "none", "--publish", endpoint, "--fps", 0, "--record", recording]
+    assert run_streamer("run", source, *flags, "--compact").returncode == 0
+    assert subscriber.wait(60) == 0
+    program = f"import streamer; frames = streamer.open_source({str(recording)!r}); {listing}"
+    stored = subprocess.check_output([sys.executable, "-c", program], env=old, cwd=clip.parent)
+    uncalibrated = str([(total, None) for total, _ in expected])
+    assert subscriber.log().splitlines()[-1] == stored.decode().strip() == uncalibrated
+    assert [(frame.raw.sum(), frame.calibration) for frame in footage.read(recording)] == expected
 
 
 def test_asking_it_for_a_later_form_gives_a_message(old, processes, clip):

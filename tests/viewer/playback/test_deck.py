@@ -186,6 +186,9 @@ def test_source_flags_reach_the_frame_the_thumbnail_and_the_table(tmp_path):
     jpeg = workshop_for(layout).thumbnail("page", 0)
     assert cv2.imdecode(np.frombuffer(jpeg, np.uint8), 0).shape == (96, 48)
     assert make(deck, layout, tmp_path / "a.csv", 0, 0)["plot"]["series"][0]["max"] == [25]
+    assert deck.seek(0).surface == {"emissivity": 1, "reflected": 20}
+    deck.read_as({"emissivity": 0.5})
+    assert deck.seek(0).frame.metrics["max_c"] == pytest.approx(29.8, abs=0.05)
     for place, flags, words in [
         ("5555", {"rotate": 90}, "--rotate is for files"),
         (tmp_path, {"scale": 1}, "both scale and offset"),

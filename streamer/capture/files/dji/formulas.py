@@ -87,9 +87,8 @@ def old_iirp(photo: Photo) -> Curve:
     for _ in range(2):  # the air's share depends on the temperature that is sought
         share = np.interp(kelvin, table.kelvin, shares)
         power = (apparent**4 - (1 - share) * air_power) / share
-        kelvin = (
-            np.fmax((power - reflected_power) / settings.emissivity + reflected_power, 0) ** 0.25
-        )
+        own_power = (power - reflected_power) / settings.emissivity + reflected_power
+        kelvin = np.fmax(own_power, 0) ** 0.25
     return photo.curve(
         power**0.25 - ZERO_CELSIUS,
         settings,
