@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from tests.support import missing, need_program
+from tests.support import free_endpoint, missing, need_program
 
 ROOT = Path(__file__).resolve().parents[3]
 GUEST = Path(__file__).with_name("guest")
@@ -17,6 +17,14 @@ FILES = sorted(GUEST.glob("check_*.py"))
 CHECKS = [name for file in FILES for name in re.findall(r"^def (test_\w+)", file.read_text(), re.M)]
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("guest"), pytest.mark.timeout(1300)]
+
+
+def compile_for_guest(scratch):
+    """Compiling would take minutes under emulation. Returns the settings that find the result."""
+    settings = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(scratch / "kernels")}
+    run = "run", "demo", "--enhancer", "none", "--frames", "3", "--publish", free_endpoint()
+    subprocess.run([sys.executable, "-m", "streamer", *run], env=os.environ | settings, check=True)
+    return [f"{name}={value}" for name, value in settings.items()]
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +46,7 @@ def results(request, tmp_path_factory):
         "V4L2_GUEST_TIMEOUT": "1200",
     }
     command = [
-        *(ROOT / "tools" / "v4l2-guest", "env", f"PYTHONPATH={ROOT}"),
+        *(ROOT / "tools" / "v4l2-guest", "env", f"PYTHONPATH={ROOT}", *compile_for_guest(scratch)),
         *(f"STREAMER_TEST_DATA={data or scratch / 'none'}", "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1"),
         *(sys.executable, "-m", "pytest", "-c", os.devnull, "-p", "no:cacheprovider"),
         *(f"--rootdir={GUEST}", f"--confcutdir={GUEST}", "--junitxml=results.xml", "--tb=short"),

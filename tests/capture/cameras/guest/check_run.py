@@ -1,6 +1,5 @@
 """`streamer run camera`, as a subscriber sees it."""
 
-import os
 import signal
 import time
 
@@ -22,10 +21,8 @@ def test_a_subscriber_sees_temperatures_the_shutter_an_unplugging_and_a_stall(pl
 
     camera = plug("1e4e:0100", {"Y16 ": [(80, 63)]}, send)
     endpoint = free_endpoint()
-    # Compiling would take minutes under emulation, and the frames are small.
-    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     arguments = ("run", "camera", "--enhancer", "none", "--publish", endpoint, "--workers", 1)
-    run = processes.streamer(*arguments, "--no-dead-pixels", env=environment)
+    run = processes.streamer(*arguments)
     with streamer.subscribe(endpoint, timeout=200) as frames:
 
         def wait_for_state(state):
@@ -53,4 +50,4 @@ def test_a_subscriber_sees_temperatures_the_shutter_an_unplugging_and_a_stall(pl
         run.send_signal(signal.SIGINT)
         assert run.wait(60) == 0
         print(f"ended {time.monotonic() - start:.2f} s after Ctrl-C")
-    assert "Traceback" not in run.log()
+    assert "Traceback" not in run.log() and "compiling" not in run.log()
