@@ -13,7 +13,7 @@ import pytest
 import tifffile
 
 from streamer.errors import SourceError
-from tests.capture.files import samples
+from tests.capture.files import dji_samples, samples
 from tests.capture.files.samples import counts, stack
 from tests.capture.files.test_table import FORMS
 
@@ -40,6 +40,10 @@ SEEDS = {
     "csq": lambda: b"".join(samples.fff_frames(3, coding="jpeg-ls")),
     "flir.jpg": lambda: photo(*samples.flir_segments(samples.fff(counts(), coding="png"))),
     "dji.jpg": lambda: photo(*samples.dji_segments(counts())),
+    "iirp.jpg": dji_samples.iirp,
+    "dirp.jpg": lambda: dji_samples.dirp(counts()),
+    "girp.jpg": lambda: dji_samples.girp(counts() // 4),
+    "xts.jpg": lambda: dji_samples.xt_s(counts() // 4),
     "jpg": photo,
     "png": lambda: samples.encoded(counts()),
     "pgm": lambda: samples.encoded(counts(), ".pgm"),

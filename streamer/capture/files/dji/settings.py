@@ -37,7 +37,7 @@ class Settings:
     def require(self, name: str, low: float, high: float) -> None:
         """Refuse a setting outside the span in which the formula is confirmed."""
         if doubt := self._doubt(name, low, high):
-            raise NoTemperatures(f"{doubt}; --{name} replaces the photo's own")
+            raise NoTemperatures(f"{doubt} (the photo sets it, unless --{name} does)")
 
     def require_emissivity(
         self, low: float, corrections: dict[str, float], warn: Callable[[str], None]
