@@ -1,7 +1,8 @@
 """Installs the project outside the checkout, and has it do its main job there.
 
 From a wheel by default, or with `--git` from the checkout's last commit by a git URL. The second
-start must load its kernels from the cache, although the install is read-only.
+start must load its kernels from the cache, although the install is read-only. Every dependency must
+also have a wheel for ARM, Windows and macOS.
 """
 
 import argparse
@@ -14,6 +15,10 @@ from pathlib import Path
 
 from tools.bench.processes import free_port
 from tools.environment import ROOT
+from tools.rigs import uv
+
+# Nobody should need a compiler: not in the image on ARM, and not on a ground station.
+_PLATFORMS = "aarch64-manylinux_2_31", "x86_64-pc-windows-msvc", "aarch64-apple-darwin"
 
 _RECEIVE = """
 import subprocess, sys, urllib.request, streamer
@@ -51,6 +56,13 @@ def _read_only(folder: Path) -> list[str]:
     return []
 
 
+def _check_wheels_exist(folder: Path) -> None:
+    os.environ["MACOSX_DEPLOYMENT_TARGET"] = "14.0"  # PyAV has no wheel for an older one
+    for platform in _PLATFORMS:
+        target = "--python-platform", platform, "--python-version", "3.12", "--only-binary", ":all:"
+        uv("pip", "compile", *target, "pyproject.toml", "--output-file", folder / f"{platform}.txt")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--git", action="store_true")
@@ -60,6 +72,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         os.environ["XDG_CACHE_HOME"] = str(folder / "cache")
+        _check_wheels_exist(folder)
         scripts = folder / "venv" / "bin"
         requirement: object = f"git+{ROOT.as_uri()}"
         if not from_git:
