@@ -14,14 +14,24 @@ def panning(count, contrast=150, speed=3):
     return [wide[:, speed * i : speed * i + 320].copy() for i in range(count)]
 
 
-def test_correction_equals_the_plain_version():
+def block_means(plane):
+    padded = np.pad(plane, [(0, -side % 16) for side in plane.shape], constant_values=np.nan)
+    return np.nanmean(padded.reshape(len(padded) // 16, 16, -1, 16), axis=(1, 3))
+
+
+@pytest.mark.parametrize(("height", "width"), [(256, 320), (243, 309)])
+def test_correction_equals_the_plain_version(height, width):
     rng = np.random.default_rng(0)
-    rows, columns, gains = (rng.normal(0, 9, size).astype(f32) for size in (256, 320, 320))
+    rows, columns, gains = (rng.normal(0, 9, size).astype(f32) for size in (height, width, width))
     pattern = stripes.StripePattern(rows, columns, gains, f32(29000), f32(1 / 200))
-    corrector, average, least = correction.Corrector(), None, np.zeros((16, 20))
+    corrector, average = correction.Corrector(), None
+    least = block_means(np.zeros((height, width)))
     view = correction.VIEW_STILL, correction.VIEW_MOVING
-    for raw in film(panning(5, contrast=60, speed=1)):
-        counts = raw - rows[:, None] - columns - gains * np.clip((raw - 29000.0) / 200, -1, 1)
+    for whole in film(panning(5, contrast=60, speed=1)):
+        raw = whole[:height, :width].copy()
+        raw[7, 9], raw[-1, -1] = 0, 65535  # clipped pixels have no stripe
+        stripe = rows[:, None] + columns + gains * np.clip((raw - 29000.0) / 200, -1, 1)
+        counts = raw - np.where(np.isin(raw, (0, 65535)), 0, stripe)
         change = counts - (average := counts if average is None else average)
         patch = abs(cv2.blur(change, (3, 3), borderType=cv2.BORDER_CONSTANT)) / NOISE
         pixel = np.minimum(abs(change) / NOISE, correction.PIXEL_MOVING)
@@ -29,10 +39,10 @@ def test_correction_equals_the_plain_version():
         weights = (
             np.interp(patch, (correction.PATCH_STILL, correction.PATCH_MOVING), (0, 1)),
             np.interp(pixel, (correction.PIXEL_STILL, correction.PIXEL_MOVING), (0, 1)),
-            np.kron(least.clip(floor), np.ones((16, 16))),
+            np.kron(least.clip(floor), np.ones((16, 16)))[:height, :width],
         )
         average += change * np.max(weights, axis=0)
-        excess = (pixel**2).reshape(16, 16, 20, 16).mean(axis=(1, 3)) - 2 / (2 - least.clip(floor))
+        excess = block_means(pixel**2) - 2 / (2 - least.clip(floor))
         wanted = np.interp(excess, (correction.BLOCK_STILL, correction.BLOCK_MOVING), (0, 1))
         least += correction.BLOCK_FOLLOWING * (wanted - least)
         error = corrector.correct(raw, pattern, NOISE, restart=False) - average
@@ -45,11 +55,12 @@ def test_step_sums_equal_the_plain_version():
     rng = np.random.default_rng(0)
     raw, known = rng.integers(0, 9, (50, 37), np.uint16), rng.normal(0, 1, (2, 36)).astype(f32)
     sums = np.zeros((stripes.SUMS, stripes.BANDS, 36), f32)
-    stripes._sum_steps(raw, *known, *f32([4, 0.5, 0.1, 65535]), np.zeros((3, 40), f32), sums)
+    stripes._sum_steps(raw, *known, *f32([4, 0.5, 0.1, 8]), np.zeros((3, 40), f32), sums)
     plain = np.zeros(sums.shape)
     for y, row in enumerate(raw.astype(float)):
         steps, warmth = np.diff(row), np.clip((row[1:] + row[:-1] - 8) / 4, -1, 1)
-        busy = np.where(row[:-1] == 0, 1e3, 0.1 * (steps - known[0] - known[1] * warmth) ** 2)
+        clipped = np.isin(row[:-1], (0, 8))
+        busy = np.where(clipped, 1e3, 0.1 * (steps - known[0] - known[1] * warmth) ** 2)
         weights = (1 + np.convolve(busy, np.ones(5) / 5, "same")) ** -3
         terms = np.ones(36), steps, warmth, warmth**2, warmth * steps
         plain[:, y * stripes.BANDS // 50] += weights * terms

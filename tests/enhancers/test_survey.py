@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamer.enhancers.gain import Stretch
-from streamer.enhancers.scene import SceneWatch
+from streamer.enhancers.ranking import workspace
+from streamer.enhancers.scene import SceneWatch, _changes
 from streamer.enhancers.survey import LEAST_NOISE, SAMPLES, survey
 from streamer.enhancers.video import _mean_distance
 
@@ -46,7 +47,10 @@ def test_the_survey_equals_its_plain_version(pair):
 def test_the_change_between_frames_equals_its_plain_version(pair):
     watch, (old, new) = SceneWatch(), map(survey, pair)
     watch.observe(old, 0, False, None)
-    expected = quiet_deviation((new.grid - old.grid)[::3].astype(float)) / math.sqrt(2)
+    changes = np.sort(abs(new.grid - old.grid)[::3].astype(float), axis=None)
+    widespread, _ = _changes(old.grid, new.grid, workspace(new.grid.size))
+    assert widespread == changes[changes.size * 2 // 5]
+    expected = quiet_deviation(changes) / math.sqrt(2)
     assert watch.observe(new, 1, False, None).change == pytest.approx(expected)
 
 
