@@ -37,7 +37,7 @@ _FROM_OPENCV = {"inferno": cv2.COLORMAP_INFERNO}
 PALETTES = (*_STOPS, *_FROM_OPENCV)
 
 
-@functools.cache
+@functools.lru_cache(maxsize=16)  # a name has many spellings, and a page may send any
 def palette(name: str) -> NDArray[np.uint8]:
     """A 256×3 RGB table."""
     name = name.strip().lower().replace("_", "-")

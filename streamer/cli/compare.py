@@ -76,8 +76,8 @@ def compare(
 
         sample = Sampler(inputs, frames, options, tick)
         progress.update(bar, total=len(sample) * len(comparison.values))
-        for clip in sample:
-            comparison.add(clip, len(sample), lambda spec: tick(spec, 1))
+        for excerpt in sample:
+            comparison.add(excerpt, len(sample), lambda spec: tick(spec, 1))
         page = render_page(comparison, sample.left_out, tick)
     write_whole(output, page, overwrite)
     _conclude(comparison, sample.left_out, output)

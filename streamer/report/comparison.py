@@ -49,23 +49,23 @@ class Comparison:
             for spec in sweep.specs
         }
 
-    def add(self, clip: Excerpt, expected: int, advance: Callable[[str], None]) -> None:
+    def add(self, excerpt: Excerpt, expected: int, advance: Callable[[str], None]) -> None:
         """Measure one of about `expected` frames. `advance` is called after each spec."""
-        raw = clip.frames[-1].raw
+        raw = excerpt.frames[-1].raw
         assert raw is not None
-        frame = Sampled(clip.name, clip.number, raw.shape[1], raw.shape[0], 8 * raw.itemsize)
+        frame = Sampled(excerpt.name, excerpt.number, raw.shape[1], raw.shape[0], 8 * raw.itemsize)
         is_new_type = all(frame.bits != earlier.bits for earlier in self.frames)
         for spec, columns in self.values.items():
             if is_new_type:  # so that compiling is not timed
-                try_enhancer(spec, clip, self.settings)
-            before, after, milliseconds = try_enhancer(spec, clip, self.settings)
+                try_enhancer(spec, excerpt, self.settings)
+            before, after, milliseconds = try_enhancer(spec, excerpt, self.settings)
             figures = measure(before, after, self.metrics) | legibility(raw, after)
             figures[TIME] = milliseconds
             for column, value in figures.items():
                 columns[column].append(value)
             advance(spec)
         self.frames.append(frame)
-        self._offer_to_show(clip, expected)
+        self._offer_to_show(excerpt, expected)
 
     def mean(self, spec: str, column: str) -> float:
         """Of the finite values, if any: one blank frame has an infinite PSNR in every method."""
@@ -82,9 +82,9 @@ class Comparison:
         """Each plain spec, and the best of each sweep."""
         return list(dict.fromkeys(self.best(sweep) for sweep in self.sweeps))
 
-    def _offer_to_show(self, clip: Excerpt, expected: int) -> None:
+    def _offer_to_show(self, excerpt: Excerpt, expected: int) -> None:
         place = len(self.frames) - 1
         largest = max(self.frames[at].width * self.frames[at].height for at in (*self.shown, place))
         room = min(max(MAX_SHOWN_PIXELS // (largest * len(self.sweeps)), 1), MAX_SHOWN_FRAMES)
         if len(self.shown) < room and place * room >= len(self.shown) * expected - room + 1:
-            self.shown[place] = clip
+            self.shown[place] = excerpt

@@ -1,11 +1,11 @@
 """An evenly spread sample of the inputs' frames."""
 
 import logging
-import os
 import time
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import TypeVar
 
 from streamer import meta
@@ -39,6 +39,8 @@ class Excerpt:
 
 @dataclass
 class _Piece:
+    """One file or live source, and how many frames the sample takes from it."""
+
     location: str
     name: str
     length: int | None  # None for a source with no end
@@ -46,7 +48,7 @@ class _Piece:
 
 
 class Sampler:
-    """Clips spread over the inputs. `tick` is told what is being read, and may raise."""
+    """Excerpts spread over the inputs. `tick` is told what is being read, and may raise."""
 
     def __init__(
         self, inputs: Sequence[str], count: int, options: SourceOptions, tick: Callable[[str], None]
@@ -74,9 +76,9 @@ class Sampler:
         found = False
         for piece in self._pieces:
             try:
-                for clip in self._clips(piece):
+                for excerpt in self._excerpts(piece):
                     found = True
-                    yield clip
+                    yield excerpt
             except SourceError as error:
                 self._leave_out(piece.location, piece.name, error)
         if not found:
@@ -96,7 +98,7 @@ class Sampler:
             return None
         return _Piece(location, name, length)
 
-    def _clips(self, piece: _Piece) -> Iterator[Excerpt]:
+    def _excerpts(self, piece: _Piece) -> Iterator[Excerpt]:
         length = piece.wanted * ENDLESS_STRIDE if piece.length is None else piece.length
         due = deque(_spread(range(length), piece.wanted))
         recent: deque[Frame] = deque()
@@ -119,6 +121,8 @@ class Sampler:
                     return
         if pending:  # the footage was shorter than it said
             yield pending
+        elif len(due) == piece.wanted:
+            raise SourceError(f"{piece.name} has no frame with the shutter open")
 
     def _read(self, source: Source, name: str) -> Iterator[Frame]:
         with FrameReader(source, name, timeout=0.25) as frames:
@@ -160,13 +164,11 @@ def _locations(location: str) -> list[str]:
 
 def _names(locations: Sequence[str]) -> dict[str, str]:
     """A report gets passed around, so a file shows no more of its path than tells it apart."""
-    files = [location for location in locations if is_path(location)]
-    uses = Counter(os.path.basename(file) for file in files)
+    paths = {location: PurePath(location) for location in locations if is_path(location)}
     names = {location: redact_url(location) for location in locations}
-    for file in files:
-        name = os.path.basename(file)
-        if uses[name] > 1:
-            alike = [other for other in files if os.path.basename(other) == name]
-            name = os.path.relpath(file, os.path.commonpath(alike))
-        names[file] = name
+    for location, path in paths.items():
+        kept, alike = 1, [other.parts for other in paths.values() if other != path]
+        while alike := [parts for parts in alike if parts[-kept:] == path.parts[-kept:]]:
+            kept += 1
+        names[location] = PurePath(*path.parts[-kept:]).as_posix()
     return names

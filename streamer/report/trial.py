@@ -27,11 +27,11 @@ class Trial(NamedTuple):
     milliseconds: float
 
 
-def try_enhancer(spec: str, clip: Excerpt, settings: PictureSettings) -> Trial:
+def try_enhancer(spec: str, excerpt: Excerpt, settings: PictureSettings) -> Trial:
     """It takes a stream's steps itself, to time them, and to skip the jobs of the lead-in."""
-    stream = Stream(clip.name, msgspec.structs.replace(settings, enhancer=spec), live=False)
+    stream = Stream(excerpt.name, msgspec.structs.replace(settings, enhancer=spec), live=False)
     preparing: list[float] = []
-    for original in clip.frames:
+    for original in excerpt.frames:
         frame = replace(original, meta=dict(original.meta))
         assert frame.raw is not None
         clock = meta.MEDIA_TIME.get(frame)

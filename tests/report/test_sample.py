@@ -1,10 +1,13 @@
+from pathlib import PureWindowsPath
+
 import cv2
 import numpy as np
 import pytest
 
+from streamer import meta
 from streamer.capture.options import SourceOptions
 from streamer.errors import SourceError
-from streamer.report.sample import Sampler
+from streamer.report.sample import Sampler, _names
 
 
 def sample(inputs, count):
@@ -46,6 +49,36 @@ def test_footage_takes_what_stills_leave_and_no_frame_comes_twice(tmp_path):
 def test_files_of_one_name_are_told_apart(tmp_path):
     inputs = [stills(tmp_path / "day", 1), stills(tmp_path / "night", 1)]
     assert picked(inputs, 2) == [("day/0.png", None), ("night/0.png", None)]
+
+
+def test_a_name_shows_no_more_of_its_path_than_tells_it_apart():
+    files = ["/home/ann/job/day/0.png", "/media/card/night/0.png", "/old/night/0.png", "/a/1.png"]
+    assert list(_names(files).values()) == [
+        "day/0.png",
+        "card/night/0.png",
+        "old/night/0.png",
+        "1.png",
+    ]
+
+
+def test_files_of_one_name_on_two_drives_are_told_apart(monkeypatch):
+    monkeypatch.setattr("streamer.report.sample.PurePath", PureWindowsPath)
+    names = _names([r"E:\DCIM\0.jpg", r"F:\DCIM\0.jpg"])
+    assert list(names.values()) == ["E:/DCIM/0.jpg", "F:/DCIM/0.jpg"]
+
+
+def test_footage_of_nothing_but_the_shutter_is_named(tmp_path, monkeypatch):
+    read = Sampler._read
+
+    def with_shutter(sampler, source, name):
+        for frame in read(sampler, source, name):
+            meta.SHUTTER.set(frame, name == "closed.npy")
+            yield frame
+
+    monkeypatch.setattr(Sampler, "_read", with_shutter)
+    found = sample([stack(tmp_path / name, 4) for name in ("closed.npy", "open.npy")], 2)
+    assert [clip.name for clip in found] == ["open.npy"]
+    assert found.left_out == ["closed.npy has no frame with the shutter open"]
 
 
 def test_an_endless_source_gives_a_frame_in_thirty():
