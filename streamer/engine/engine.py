@@ -160,4 +160,4 @@ def _check_alarm_can_come(stream: Stream, source: str, has_control: bool) -> Non
     if has_control:
         log.warning("%s: %s; set one on the page", stream.name, problem)
     elif source and not may_be_recording:
-        raise UsageError(f"{problem}; add one, such as --region all:above=80")
+        raise UsageError(f"{problem}; add one, such as --region all:above=80 or all:target")

@@ -149,7 +149,11 @@ class Ledger:
         for name, told in list(self._arrivals.items()):
             total = number(frame.metrics.get(f"{name}.arrivals")) or 0
             alarm = self.raised.get(subject := (name, "target"))
-            if alarm and total > told and frame.index >= self._told.get(name, -1):
+            if alarm is None or frame.index < self._told.get(name, -1):
+                continue
+            if total <= told:
+                self._arrivals[name] = total  # a recording that loops counts anew
+            else:
                 details = {"region": name, "condition": "target", **_figures(subject, frame)}
                 details |= {"arrived": int(total - told), "missed": True}
                 further = self._notice("alarm", self._run, frame.index, frame.time_ns, details)

@@ -124,9 +124,10 @@ class Notice:
 
     def _target_figures(self) -> Iterator[str]:
         arrived = number(self.details.get("arrived"))
-        if arrived:
-            yield f"{arrived:.0f} new target{'s' * (arrived != 1)}"
         listed = meta.checked(self.details.get("targets"), meta.TARGETS.kind) or []
+        if arrived:
+            ids = " ".join([f"#{each['id']}" for each in listed] + ["…"] * (len(listed) < arrived))
+            yield f"{arrived:.0f} new target{'s' * (arrived != 1)}" + f" ({ids})" * bool(listed)
         if degrees := [target["max_c"] for target in listed if "max_c" in target]:
             yield f"up to {max(degrees):.1f} °C"
         if self.value and self.value != arrived:

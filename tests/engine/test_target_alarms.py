@@ -113,7 +113,8 @@ def test_a_watcher_tells_each_arrival_even_if_its_event_is_lost(lost):
     first, further, cleared = notices
     assert (first.index, further.index, further.joins, cleared.ends) == (1, 3, first.id, first.id)
     assert further.title == "s: Target in all"
-    assert further.explanation.startswith("1 new target, 2 there now, seen from 46.500000, 8.25")
+    assert further.explanation.startswith("1 new target," if 3 in lost else "1 new target (#2),")
+    assert "2 there now, seen from 46.500000, 8.250000" in further.explanation
     assert cleared.explanation.startswith("at most 2 at once")
 
 

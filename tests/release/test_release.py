@@ -26,10 +26,10 @@ SUBSCRIBE = """
 import sys, streamer
 with streamer.subscribe(sys.argv[1], "all", raw=True, timeout=120) as frames:
     print("ready", flush=True)
-    got = [
-        (f.index, int(f.raw.sum()), round(float(f.celsius().max())), f.meta["alarms"])
-        for f in frames
-    ]
+    got = []
+    for f in frames:
+        got.append((f.index, int(f.raw.sum()), round(float(f.celsius().max())), f.meta["alarms"]))
+        print("joined", flush=True)
     (status,) = frames.statuses().values()
     print([got, [(e.event, e.index) for e in frames.events], status.state, frames.malformed])
 """
@@ -158,6 +158,22 @@ with streamer.subscribe({endpoint!r}, "all", raw=True, timeout=120) as frames:
     uncalibrated = str([(total, None) for total, _ in expected])
     assert subscriber.log().splitlines()[-1] == stored.decode().strip() == uncalibrated
     assert [(frame.raw.sum(), frame.calibration) for frame in footage.read(recording)] == expected
+
+
+def test_its_subscriber_takes_alarms_on_targets(old, processes):
+    endpoint, ids = free_endpoint(), [(), (1,), (1, 2), (1, 2)]
+    subscriber = processes.start(sys.executable, "-c", SUBSCRIBE, endpoint, env=old)
+    wait_until(lambda: "ready" in subscriber.log())
+    given = {"regions": {"all": {"target": True}}, "scale": 1, "offset": 0}
+    with streamer.Pipeline("none", publish=endpoint, live=False, **given) as pipeline:
+        for each in ids:
+            found = [{"id": id, "x": 1, "y": 1, "width": 1, "height": 1, "score": 2} for id in each]
+            pipeline.push(np.ones((8, 8), np.uint16), meta={"targets": found})
+            wait_until(lambda: "joined" in subscriber.log())  # events are not replayed
+    assert subscriber.wait(60) == 0
+    frames = [(index, 64, 1, ["all"] * bool(each)) for index, each in enumerate(ids)]
+    events = [("alarm", 1), ("alarm", 2)]
+    assert subscriber.log().splitlines()[-1] == str([frames, events, "ended", 0])
 
 
 def test_asking_it_for_a_later_form_gives_a_message(old, processes, clip):
