@@ -1,5 +1,7 @@
 """The viewer on thin links: from the publisher, and to the page."""
 
+import re
+
 import numpy as np
 from playwright.sync_api import expect
 
@@ -55,14 +57,16 @@ def test_a_page_beyond_loopback_plays_video_and_falls_back_by_itself(serve, came
     assert {width for *_, width in seen} == {WIDTH - 1}
 
     expect(page.locator(".target")).to_have_text(["#1", "#2"])
-    assert len(page.locator(".trails polyline").first.get_attribute("points").split()) > 20
+    expect(page.locator(".trails polyline").first).to_have_attribute(
+        "points", re.compile(" 31,91 ")
+    )
     box, caption = page.locator(".target").first.bounding_box(), page.locator(".loupe figcaption")
     page.mouse.click(box["x"] - 10, box["y"])
     expect(caption).to_have_text("#1 · 30.0 °C")
     page.keyboard.press("t")
     expect(caption).to_have_text("#2")
     camera.meta["targets"] = []
-    expect(caption).to_have_text("#2 · not seen")
+    expect(caption).to_have_text("#2 · lost")
     page.keyboard.press("Escape")
     expect(caption).to_be_hidden()
 

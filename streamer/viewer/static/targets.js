@@ -98,7 +98,7 @@ export class Targets {
     this.#loupe.hidden = !target;
     if (!target) return;
     const isLost = !this.#targets.includes(target);
-    setText($("figcaption", this.#loupe), isLost ? `#${target.id} · not seen` : labelOf(target));
+    setText($("figcaption", this.#loupe), isLost ? `#${target.id} · lost` : labelOf(target));
     this.#loupe.classList.toggle("lost", isLost);
     // It only widens, or it would pump with the box.
     this.#across = Math.max(this.#across, Math.ceil(1.8 * Math.max(target.width, target.height)));
