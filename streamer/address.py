@@ -7,7 +7,7 @@ import socket
 from dataclasses import dataclass
 from typing import Self
 
-from streamer.errors import StreamerError, UsageError
+from streamer.errors import FORBIDDEN_PORT, StreamerError, UsageError
 from streamer.redaction import redact_url
 
 _FORM = re.compile(r"(\[[0-9a-f:.]+\]|[a-z0-9_.-]*|\*):([0-9]{1,5})/?")
@@ -61,7 +61,7 @@ class Address:
             if getattr(error, "errno", None) == errno.EADDRINUSE:
                 reason = f"it is already in use; choose another port with --{self.scheme}"
             elif isinstance(error, PermissionError):
-                reason = f"permission is denied; choose a port above 1023 with --{self.scheme}"
+                reason = f"{FORBIDDEN_PORT} with --{self.scheme}"
             else:
                 reason = "it is not an address of this machine; 0.0.0.0 stands for all of them"
             served = _SERVERS[self.scheme][0]

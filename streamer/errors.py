@@ -3,9 +3,18 @@
 import difflib
 import errno
 import os
+import sys
 from collections.abc import Iterable
+from typing import Any
 
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
+_FFMPEG_SOCKET_ERRORS = {107: errno.ECONNREFUSED, 135: errno.EPROTONOSUPPORT, 138: errno.ETIMEDOUT}
+
+FORBIDDEN_PORT = (
+    "Windows has reserved that port, or another program has it; choose another"
+    if sys.platform == "win32"
+    else "permission is denied; choose a port above 1023"
+)
 
 
 class StreamerError(Exception):
@@ -36,7 +45,20 @@ def write_trouble(error: OSError) -> str:
         return "the disk is full; free some space"
     if error.errno == errno.EFBIG:
         return "the disk is full or the file is as large as it may be; use another disk"
+    if isinstance(error, PermissionError) and sys.platform == "win32":
+        return "access is denied; close any program that has it open, or use another folder"
     return f"{error.strerror or error}; check the folder and its disk"
+
+
+def network_error(error: Any) -> Any:
+    """FFmpeg's error. On Windows its network errors are bare numbers, which become `OSError`s."""
+    if sys.platform == "win32":
+        import ctypes
+
+        number = _FFMPEG_SOCKET_ERRORS.get(error.errno, error.errno)
+        if number in range(10000, 12000):  # Winsock's
+            return OSError(number, ctypes.FormatError(number).rstrip("."))
+    return error
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

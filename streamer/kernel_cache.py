@@ -24,6 +24,7 @@ import numpy as np
 from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
+from streamer.drafts import try_writing, write_whole
 from streamer.version import IMPORTED_AT
 
 _PACKAGE = Path(__file__).resolve().parent
@@ -60,10 +61,8 @@ class KernelCache(caching.NullCache):
             for other in path.parent.glob(f"{name}-*.kernel"):
                 if other.name.split("-")[1] != version:
                     other.unlink(missing_ok=True)
-            with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-                file.write(hashlib.sha256(payload).digest() + payload)
-            os.chmod(file.name, 0o644)
-            os.replace(file.name, path)
+            write_whole(path, hashlib.sha256(payload).digest() + payload, sync=False)
+            path.chmod(0o644)
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         function = self._function
@@ -91,7 +90,7 @@ def cache_folder() -> Path | None:
             continue
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            try_writing(folder)
             return folder
     return _private_temporary_folder()
 

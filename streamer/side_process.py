@@ -32,6 +32,7 @@ class SideProcess:
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            creationflags=_creation_flags(niceness),
         )
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -58,10 +59,17 @@ class SideProcess:
             self._process.kill()
 
 
+def _creation_flags(niceness: int) -> int:
+    if sys.platform != "win32":
+        return 0
+    # Without the parent's console it outlasts Ctrl-Break, and the closing of that window.
+    return subprocess.CREATE_NO_WINDOW | subprocess.BELOW_NORMAL_PRIORITY_CLASS * (niceness > 0)
+
+
 def serve(niceness: int, parent: int) -> None:
-    if os.name == "posix":
+    if sys.platform != "win32":
         os.nice(niceness)
-        start_thread("parent", _end_with, parent)
+    start_thread("parent", _end_with, parent)
     results = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints must not garble the results
     while True:  # until the parent's end of the pipe is gone
@@ -75,6 +83,11 @@ def serve(niceness: int, parent: int) -> None:
 
 def _end_with(parent: int) -> None:
     """The closed pipe is noticed only between calls, and one may compile for a minute."""
-    while os.getppid() == parent:
-        time.sleep(0.25)
+    if sys.platform == "win32":
+        from streamer import windows
+
+        windows.wait_for_process(parent)
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.25)
     os._exit(1)

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import streamer
+from tests.support import not_on_windows
 
 pytestmark = pytest.mark.slow
 
@@ -56,6 +57,7 @@ def test_kernels_are_cached_until_any_of_their_source_changes_or_the_file_is_dam
     assert start(install) == ("8 7.5", True)
 
 
+@not_on_windows("gets no such folder, since its owner cannot be checked")
 def test_with_no_writable_install_or_home_they_go_to_a_private_temporary_folder(install, tmp_path):
     (install / "__pycache__").touch()  # a file in the way stops even root
     variables = {"XDG_CACHE_HOME": str(install / "__pycache__"), "TMPDIR": str(tmp_path)}

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -13,6 +14,9 @@ def run_in(name: str, extras: str, arguments: list[str]) -> None:
     """Run Python with `arguments` in that environment, in place of this process."""
     python = str(python_in(name, extras))
     if os.name == "nt":  # there, exec would return to the shell at once
+        # Ctrl-C reaches the child too, and it must not be killed while it closes its files.
+        for number in (signal.SIGINT, signal.SIGBREAK):
+            signal.signal(number, lambda *_: None)
         sys.exit(subprocess.call([python, *arguments]))
     os.execv(python, [python, *arguments])
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from datetime import datetime, time, timedelta
+from datetime import UTC, datetime, time, timedelta
 
 from streamer.errors import UsageError
 from streamer.recording.options import parse_duration
@@ -49,7 +49,7 @@ def nanoseconds(moment: datetime) -> int:
 def clock_text(time_ns: int) -> str:
     """A capture time in local time, as `parse_start` takes it."""
     try:
-        moment = datetime.fromtimestamp(time_ns // 10**9).astimezone()
+        moment = datetime.fromtimestamp(time_ns // 10**9, UTC).astimezone()
     except (ValueError, OverflowError, OSError):
         return f"{time_ns} ns"
     return moment.replace(microsecond=time_ns // 1000 % 10**6).isoformat(timespec="milliseconds")

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 
 
 def tune_process() -> None:
@@ -10,3 +11,9 @@ def tune_process() -> None:
         os.environ.setdefault(variable, "1")
     # A frame takes the GIL back after each kernel, and would wait up to 5 ms each time.
     sys.setswitchinterval(0.001)
+    if sys.platform == "win32":
+        from streamer import windows
+
+        windows.ask_for_fine_timers()
+        # Before Python 3.13, that clock moves in steps of 15.6 ms: a whole frame at 60 Hz.
+        time.monotonic = time.perf_counter

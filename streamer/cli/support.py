@@ -37,7 +37,7 @@ ServerKeys = Annotated[
 
 
 def stop_on_signals() -> threading.Event:
-    """An event that Ctrl-C and SIGTERM set. A third signal ends the process at once."""
+    """An event that Ctrl-C, SIGTERM and a closed terminal set. A third signal ends the process."""
     stop = threading.Event()
     received = 0
 
@@ -49,10 +49,14 @@ def stop_on_signals() -> threading.Event:
         # The interrupted code may hold the event's lock, so another thread has to set it.
         threading.Thread(target=stop.set, daemon=True).start()
 
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
         number = getattr(signal, name, None)
         if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):  # nohup
             signal.signal(number, handle)
+    if sys.platform == "win32":
+        from streamer import windows
+
+        windows.on_console_close(stop.set)
     return stop
 
 

@@ -2,13 +2,13 @@
 
 import logging
 import os
-import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
+from streamer.drafts import write_whole
 from streamer.engine.settings import PictureSettings, changed_regions, pick
 from streamer.errors import UsageError, write_trouble
 from streamer.regions import Region
@@ -74,7 +74,7 @@ class SavedRegions:
             if self._gave.get(name) != regions.get(name)
         }
         try:
-            _replace(
+            write_whole(
                 self.path.resolve(), msgspec.json.format(msgspec.json.encode(contents)) + b"\n"
             )
         except OSError as error:
@@ -108,13 +108,3 @@ class SavedRegions:
 def _settings(region: Region | None) -> dict[str, Any] | None:
     """As they read back from JSON."""
     return msgspec.json.decode(msgspec.json.encode(region.settings())) if region else None
-
-
-def _replace(path: Path, data: bytes) -> None:
-    """Whatever happens meanwhile, the file is the old one or the new one, whole."""
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".saving-") as folder:
-        with open(draft := Path(folder, path.name), "wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 from streamer import meta
@@ -137,7 +137,7 @@ class Notice:
 
     @property
     def local_time(self) -> datetime:
-        return datetime.fromtimestamp(max(self.time_ns, 0) / 1e9).astimezone()
+        return datetime.fromtimestamp(max(self.time_ns, 0) / 1e9, UTC).astimezone()
 
 
 def notice_id(*identity: object) -> str:

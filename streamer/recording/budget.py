@@ -20,6 +20,7 @@ _RESERVE_BYTES = 256 * 10**6  # left free for others, or a tenth of the space if
 _FRAMES_AT_LEAST = 30  # in a segment, however small the disk
 _DELETED_PER_WRITTEN = 1.1
 _FIRST_YIELD_SECONDS = 10.0
+_SHARING_VIOLATION = 32  # Windows' error
 _SMALL_DISK = "the disk holds less than the budget, so the oldest segments are deleted sooner"
 
 
@@ -39,6 +40,7 @@ class Budget:
         self._owners: dict[Path, Summary] = {}
         self._closed: dict[Path, int] = {}  # sizes, oldest first
         self._closed_bytes = 0
+        self._held: dict[Path, int] = {}  # Windows deletes no file that a player has open
         self._room = limit  # less, on a disk that cannot hold that
         # Where deleting frees nothing (snapshots, another writer) it must not cost the archive. So
         # the disk gets little more than we write, and when we cannot write, ever more rarely.
@@ -56,6 +58,9 @@ class Budget:
     def opened(self, file: OutputFile) -> None:
         with self._lock:
             self._open.append(file)
+            if self._held:  # they are the oldest, and get another try
+                self._keep(self._held | self._closed)
+                self._held = {}
             if self._has_lost_track:
                 self._take_stock()
             elif self._closed_bytes + 2 * self.segment_limit > self._room:
@@ -129,9 +134,11 @@ class Budget:
 
     def _delete_oldest(self, for_the_disk: bool) -> bool:
         path = next(iter(self._closed))
-        size, owner = self._closed.pop(path), self._owners.pop(path, None)
+        size = self._closed.pop(path)
         self._closed_bytes -= size
-        if not self._delete(path):
+        is_deleted = self._delete(path, size)
+        owner = None if path in self._held else self._owners.pop(path, None)
+        if not is_deleted:
             self._has_lost_track |= not os.path.lexists(path)  # its folder may be back soon
             return False
         self._credit -= size * for_the_disk
@@ -152,13 +159,15 @@ class Budget:
         except OSError:
             return False
 
-    def _delete(self, path: Path) -> bool:
+    def _delete(self, path: Path, size: int) -> bool:
         if not self._is_ours(path):
             return False
         try:
             path.unlink()
         except OSError as error:
             log.warning("cannot delete %s to keep within the budget: %s", path, error.strerror)
+            if getattr(error, "winerror", None) == _SHARING_VIOLATION:
+                self._held[path] = size
             return False
         log.info("deleted %s to keep within the budget", path)
         return True

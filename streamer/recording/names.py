@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 _MAX_STREAM_BYTES = 64
-_LAST_STAMP = 253402300799  # the end of the year 9999
+_LAST_STAMP = 32503679999  # the end of the year 2999; Windows' calendar stops soon after
 
 
 def stream_path(path: Path, stream: str) -> Path:

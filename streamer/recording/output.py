@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,6 +20,9 @@ _SYNC_IS_MOOT = (errno.EINVAL, errno.ENOTSUP, errno.EBADF)  # not on this file s
 
 
 def container_for(path: Path) -> type[Container]:
+    # After a colon, Windows would put the footage into a hidden part of an empty file.
+    if sys.platform == "win32" and (found := re.search(r'[<>:"|?*]', path.name)):
+        raise UsageError(f"cannot record to {path}: on Windows a name cannot hold {found[0]}")
     if container := CONTAINERS.get(path.suffix.lower()):
         return container
     raise UsageError(
@@ -177,12 +181,15 @@ def is_in_use(path: Path) -> bool:
 
 
 def _try_lock(descriptor: int) -> bool:
-    """False if somebody else holds the file. Windows keeps open files from deletion by itself."""
-    if sys.platform != "win32":
-        import fcntl
+    """False if somebody else holds the file."""
+    if sys.platform == "win32":
+        from streamer import windows
 
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            return not isinstance(error, BlockingIOError)
+        return windows.try_lock(descriptor)
+    import fcntl
+
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return not isinstance(error, BlockingIOError)
     return True

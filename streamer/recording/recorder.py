@@ -5,7 +5,6 @@ import dataclasses
 import logging
 import math
 import os
-import tempfile
 import threading
 import time
 from collections.abc import Iterator
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import Self
 
 from streamer import meta
+from streamer.drafts import try_writing
 from streamer.errors import StreamerError, UsageError, WriteError
 from streamer.frame import Frame
 from streamer.palettes import palette
@@ -259,8 +259,7 @@ class Recorder:
     def _probe(self) -> None:
         """A bad disk must not come to light only when the alarm does."""
         try:
-            with tempfile.TemporaryFile(dir=self.path.parent, buffering=0) as scratch:
-                scratch.write(bytes(4096))
+            try_writing(self.path.parent, 4096)
         except OSError as error:
             raise WriteError(self.path, error) from None
         with self._surviving_failure():

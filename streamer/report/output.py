@@ -1,10 +1,10 @@
 """The report's file, which appears only when it is whole."""
 
 import os
-import tempfile
 from pathlib import Path
 
-from streamer.errors import StreamerError, UsageError
+from streamer import drafts
+from streamer.errors import StreamerError, UsageError, WriteError
 
 
 def check_output(path: Path, overwrite: bool) -> None:
@@ -15,21 +15,14 @@ def check_output(path: Path, overwrite: bool) -> None:
         raise UsageError(f"{path} exists; give --overwrite, or another name")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=path.parent).close()
+        drafts.try_writing(path.parent)
     except OSError as error:
         raise StreamerError(f"cannot write in {path.parent}: {error.strerror}") from error
 
 
 def write_whole(path: Path, content: bytes, overwrite: bool) -> None:
     check_output(path, overwrite)
-    partial = path.with_name(f".partial-{os.getpid()}.html")
     try:
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
+        drafts.write_whole(path, content)
     except OSError as error:
-        raise StreamerError(f"cannot write {path}: {error.strerror}") from error
-    finally:
-        partial.unlink(missing_ok=True)
+        raise WriteError(path, error) from error

@@ -9,6 +9,7 @@ import errno
 
 import av
 
+from streamer.errors import network_error
 from streamer.video_out.picture import TICKS_PER_SECOND, LivePicture, packet_of
 
 _REFUSED = "connection refused; check the host and port, and that the server is running"
@@ -43,8 +44,9 @@ def begin(url: str, format: str, options: dict[str, str], first: LivePicture) ->
     try:
         _muxer = _Muxer(url, format, options, first)
         _muxer.write(first)
-    except av.FFmpegError as error:
+    except av.FFmpegError as failure:
         end()
+        error = network_error(failure)
         if error.errno == errno.ECONNREFUSED:
             return _REFUSED
         if error.errno in (errno.ENETUNREACH, errno.EHOSTUNREACH, errno.EADDRNOTAVAIL):
@@ -59,8 +61,9 @@ def write(picture: LivePicture) -> str | None:
     assert _muxer
     try:
         _muxer.write(picture)
-    except av.FFmpegError as error:
+    except av.FFmpegError as failure:
         end()
+        error = network_error(failure)
         closed = isinstance(error, ConnectionError | EOFError)
         return _CLOSED if closed else f"sending failed: {error.strerror}"
     return None

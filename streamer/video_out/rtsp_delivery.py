@@ -72,7 +72,8 @@ class _Datagrams(Delivery):
         hosts = set()
         with contextlib.suppress(OSError):  # none is left
             for _ in range(_MOST_REPORTS):
-                hosts.add(self._sockets[1].recvfrom(2048)[1][0])
+                with contextlib.suppress(ConnectionResetError):  # Windows, after a refused packet
+                    hosts.add(self._sockets[1].recvfrom(2048)[1][0])
         return self._places[1][0] in hosts
 
     def close(self) -> None:

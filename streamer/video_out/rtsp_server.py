@@ -22,7 +22,8 @@ class RtspServer:
         self, address: Address, password: str | None, broadcasts: Mapping[str, Broadcast]
     ) -> None:
         listener = address.listen()
-        self._loop = asyncio.new_event_loop()
+        # Windows' default loop stops listening for good if a client hangs up while it is accepted.
+        self._loop = asyncio.SelectorEventLoop()
         self._loop.set_exception_handler(self._fail)
         self.channels = {name: RtspChannel(each, self._loop) for name, each in broadcasts.items()}
         self._gate = Gate(password)

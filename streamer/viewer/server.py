@@ -20,6 +20,7 @@ from streamer.viewer.subscription import Subscription
 MAX_CONNECTIONS = 256
 STRANGER_SECONDS = 10
 _UNSENT_BYTES = 16384
+_BUFFERED_BYTES = 65536
 
 # aiohttp would log each garbled request, with whatever token it holds. The guard logs our faults.
 _unheard = logging.Logger("unheard", logging.CRITICAL + 1)
@@ -34,7 +35,9 @@ def serve(
     shelves: Sequence[Shelf],
 ) -> None:
     """Returns once the other end of `stop_signal` is closed."""
-    asyncio.run(_serve(listener, stop_signal, access, subscriptions, history, shelves))
+    # Windows' default loop stops listening for good if a client hangs up while it is accepted.
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        runner.run(_serve(listener, stop_signal, access, subscriptions, history, shelves))
 
 
 async def _serve(
@@ -95,15 +98,22 @@ class _Lobby:
     def admit(self, request: web.Request) -> None:
         if timer := self._waiting.pop(request.protocol, None):
             timer.cancel()
-            # Otherwise the kernel would hold megabytes of ageing frames for a slow client.
-            with contextlib.suppress(AttributeError, OSError):
-                link = request.get_extra_info("socket")
-                link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _UNSENT_BYTES)
+            if link := request.get_extra_info("socket"):
+                _limit_backlog(link)
 
     def _turn_away(self, connection: web.RequestHandler) -> None:
         self._waiting.pop(connection).cancel()
         # In a burst, a connection gets its transport only on the loop's next turn.
         asyncio.get_running_loop().call_soon(_cut, connection)
+
+
+def _limit_backlog(link: socket.socket) -> None:
+    """Otherwise the system would hold megabytes of ageing frames for a slow client."""
+    with contextlib.suppress(OSError):
+        if option := getattr(socket, "TCP_NOTSENT_LOWAT", None):
+            link.setsockopt(socket.IPPROTO_TCP, option, _UNSENT_BYTES)
+        else:  # Windows can only limit the unsent bytes together with those on their way
+            link.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _BUFFERED_BYTES)
 
 
 def _cut(connection: web.RequestHandler) -> None:

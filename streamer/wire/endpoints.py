@@ -5,11 +5,12 @@ import errno
 import ipaddress
 import re
 import socket
+import sys
 from pathlib import Path
 
 import zmq
 
-from streamer.errors import StreamerError, UsageError
+from streamer.errors import FORBIDDEN_PORT, StreamerError, UsageError
 from streamer.redaction import redact_url
 
 _TCP = re.compile(r"(?:tcp://)?(\[[0-9a-f:.]+\]|[\w.*-]*):(\d{1,5})/?", re.IGNORECASE)
@@ -19,6 +20,11 @@ _EVERY_ADDRESS = ("*", "0.0.0.0", "[::]")
 def parse_endpoint(text: str) -> str:
     """The full form of `tcp://HOST:PORT`, `HOST:PORT`, `:PORT`, `PORT` or `ipc://PATH`."""
     text = text.strip()
+    if text.startswith("ipc://") and not zmq.has("ipc"):
+        raise UsageError(
+            "ZeroMQ has no ipc:// on Windows; use tcp://127.0.0.1:5555, "
+            "which also stays on this machine"
+        )
     if re.fullmatch(r"(ipc|inproc)://.+", text):
         return text
     match = _TCP.fullmatch(f":{text}" if text.isdigit() else text)
@@ -72,6 +78,8 @@ def bind(sock: zmq.Socket, endpoint: str) -> None:
     except zmq.ZMQError as error:
         if error.errno == zmq.EADDRINUSE:
             reason = "it is already in use; stop the program that has it, or choose another port"
+        elif error.errno == errno.EACCES and endpoint.startswith("tcp://"):
+            reason = FORBIDDEN_PORT
         elif error.errno in (zmq.EADDRNOTAVAIL, errno.ENODEV):
             reason = (
                 f"{host_of(endpoint)} is not an address of this machine. A publisher binds one of "
@@ -84,7 +92,7 @@ def bind(sock: zmq.Socket, endpoint: str) -> None:
 
 def _refuse_live_socket_file(endpoint: str) -> None:
     """libzmq deletes whatever lies at an ipc path, even a file or another publisher's socket."""
-    if not endpoint.startswith("ipc://") or not hasattr(socket, "AF_UNIX"):
+    if not endpoint.startswith("ipc://") or sys.platform == "win32":
         return
     path = Path(endpoint.removeprefix("ipc://"))
     if path.exists() and not path.is_socket():

@@ -4,6 +4,7 @@ import logging
 import os
 import re
 import stat
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,11 +14,13 @@ import zmq
 
 from streamer.errors import StreamerError, UsageError
 from streamer.textfiles import read_text
+from streamer.threads import start_thread
 from streamer.wire.endpoints import is_local
 
 log = logging.getLogger(__name__)
 
 _DOMAIN = "streamer"
+_POLL_MS = 50
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -119,15 +122,17 @@ class Doorkeeper:
     """The authenticator that admits only allowed clients. One serves a whole context."""
 
     def __init__(self, context: zmq.Context, keys: ServerKeys) -> None:
-        from zmq.auth.thread import ThreadAuthenticator
+        from zmq.auth.base import Authenticator
 
         self._keys = keys
         self._refused: set[bytes] = set()
         # With no such handler, anyone who has the server's public key would get in.
-        self._authenticator = ThreadAuthenticator(context)
+        self._authenticator = Authenticator(context)
         self._authenticator.log = logging.Logger("quiet", logging.ERROR)
         self._authenticator.configure_curve_callback(_DOMAIN, self)
         self._authenticator.start()
+        self._closing = threading.Event()
+        self._thread = start_thread("keys", self._answer)
 
     def guard(self, sock: zmq.Socket) -> None:
         sock.curve_secretkey = self._keys.secret
@@ -144,8 +149,20 @@ class Doorkeeper:
 
     def check(self) -> None:
         """Without its thread, every client would be turned away."""
-        if not self._authenticator.is_alive():
+        if not self._thread.is_alive():
             raise StreamerError("the thread that checks keys has died")
 
     def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
         self._authenticator.stop()
+
+    def _answer(self) -> None:
+        """pyzmq's own thread for this waits in a way that Windows' event loop does not have."""
+        import asyncio
+
+        requests = self._authenticator.zap_socket
+        with asyncio.Runner() as runner:
+            while not self._closing.is_set():
+                if requests.poll(_POLL_MS):
+                    runner.run(self._authenticator.handle_zap_message(requests.recv_multipart()))

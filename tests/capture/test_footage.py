@@ -1,5 +1,6 @@
 """Seeking: whatever the format, a part is the same frames that a whole read gives."""
 
+import ctypes
 import subprocess
 import time
 from datetime import UTC, datetime
@@ -20,7 +21,7 @@ from streamer.recording.recorder import Recorder
 from tests.capture.files import samples
 from tests.capture.files.samples import encoded, fff_frames, npy, read, refusal, stack, write
 from tests.recording.footage import START_NS, clip, frame_at, picture, record
-from tests.support import need_program
+from tests.support import WINDOWS, need_program
 
 PICTURES = [picture(3 * n) for n in range(90)]
 X264 = "keyint=12:min-keyint=12:scenecut=0:bframes=3:b-adapt=0"
@@ -155,11 +156,12 @@ def test_what_is_skipped_is_not_decoded(tmp_path, monkeypatch):
 
 @pytest.fixture
 def in_tokyo(monkeypatch):
+    tzset = ctypes.cdll.ucrtbase._tzset if WINDOWS else time.tzset
     with monkeypatch.context() as patch:
         patch.setenv("TZ", "JST-9")
-        time.tzset()
+        tzset()
         yield
-    time.tzset()
+    tzset()
 
 
 def test_clock_times(tmp_path, in_tokyo):

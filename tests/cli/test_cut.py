@@ -14,7 +14,7 @@ from streamer.engine.convert.plan import make_plan
 from streamer.engine.convert.tables import METRICS_ROWS
 from streamer.engine.convert.worker import run_task
 from tests.recording.footage import frame_at, indices, playable_frames, record
-from tests.support import run_streamer
+from tests.support import free_endpoint, run_streamer
 
 
 def succeed(*arguments):
@@ -32,7 +32,7 @@ def test_a_cut_of_segments_keeps_what_was_recorded(tmp_path, monkeypatch):
     record(tmp_path / "camera.mkv", frames)
     watch = ("--region", "pan:x=2,y=2,width=9,height=9,above=60", "--enhancer", "none")
     store = ("--record", "site.mkv", "--segment", 1, "--tolerance", "0.05C")
-    succeed("run", "camera.mkv", "--publish", "ipc://a", *watch, *store)
+    succeed("run", "camera.mkv", "--publish", free_endpoint(), *watch, *store)
     with streamer.open_source("site-*.mkv") as source:
         whole = list(source)
 

@@ -10,9 +10,7 @@ import pytest
 
 from streamer.wire.publisher import Publisher
 from tests.recording.footage import frame_at, indices, playable_frames, probe, read
-from tests.support import free_endpoint, run_streamer, wait_until
-
-resource = pytest.importorskip("resource")
+from tests.support import free_endpoint, not_on_windows, run_streamer, wait_until
 
 
 class Camera:
@@ -133,11 +131,11 @@ def test_a_frozen_recorder_loses_nothing_or_says_what(processes, endpoint, path,
     with Camera(endpoint, fps=40, size=(320, 256), replay_bytes=replay_bytes) as camera:
         recorder = processes.streamer("record", endpoint, "-o", path)
         wait_for_log(recorder, "recording to")
-        recorder.send_signal(signal.SIGSTOP)
+        recorder.freeze()
         enough = len(camera.times) + 80
         wait_until(lambda: len(camera.times) >= enough)
         camera.stall()
-        recorder.send_signal(signal.SIGCONT)
+        recorder.thaw()
         camera.finish("ended")
     assert recorder.wait(60) == 0
     frames = read(path)
@@ -204,7 +202,10 @@ def test_an_existing_file_is_refused_in_one_line(endpoint, path):
 
 
 @pytest.mark.parametrize(("name", "limit"), [("a.mkv", 100_000), ("a.mp4", 6000)])
+@not_on_windows("cannot limit the size of files")
 def test_at_a_file_size_limit_it_goes_on_in_a_new_file(processes, endpoint, path, name, limit):
+    import resource
+
     path = path.with_name(name)
     with Camera(endpoint):
         recorder = processes.streamer(

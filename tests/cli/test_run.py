@@ -1,6 +1,5 @@
 import itertools
 import os
-import pty
 import re
 import select
 import signal
@@ -12,7 +11,7 @@ import numpy as np
 import pytest
 
 import streamer
-from tests.support import STREAMER, free_endpoint, run_streamer, wait_until
+from tests.support import STREAMER, free_endpoint, not_on_windows, run_streamer, wait_until
 from tests.viewer.rigs import Site
 
 
@@ -130,6 +129,7 @@ def test_a_name_that_is_not_utf_8_fails_in_one_line(endpoint, clip):
     assert result.returncode == 1 and len(lines) == 1 and "damaged or cut short" in lines[0]
 
 
+@not_on_windows("does not number sockets among its files")
 def test_it_works_in_a_process_with_many_files_open(processes, endpoint, clip):
     crowded = """
 import os, resource
@@ -138,7 +138,6 @@ files = [os.open(os.devnull, os.O_RDONLY) for _ in range(1100)]
 from streamer.cli import main
 main()
 """
-    pytest.importorskip("resource")
     site = Site()
     flags = ("--loop", "--enhancer", "none", "--view", "--http", f"127.0.0.1:{site.port}")
     process = processes.start(
@@ -215,8 +214,9 @@ def test_a_signal_closes_the_recording_whole(processes, endpoint, clip, tmp_path
     assert "Traceback" not in process.log()
 
 
+@not_on_windows("has no pty")
 def test_a_terminal_gets_a_status_line(processes, endpoint, clip):
-    terminal, child = pty.openpty()
+    terminal, child = os.openpty()
     flags = ("--loop", "--enhancer", "none", "--publish", endpoint)
     processes.streamer("run", clip, *flags, stderr=child, env={**os.environ, "TERM": "xterm"})
     shown = b""

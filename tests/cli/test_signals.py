@@ -8,9 +8,7 @@ import sys
 
 import pytest
 
-from tests.support import missing, wait_until
-
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+from tests.support import WINDOWS, missing, wait_until
 
 
 @pytest.mark.parametrize(
@@ -28,7 +26,7 @@ def test_while_it_waits_for_a_mute_peer(processes, tmp_path, command, number):
         process = processes.streamer(
             *command.format(mute.getsockname()[1]).split(),
             cwd=tmp_path,
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            preexec_fn=None if WINDOWS else lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
         with mute.accept()[0]:
             process.send_signal(number)

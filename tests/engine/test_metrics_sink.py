@@ -1,6 +1,5 @@
 import csv
 import json
-import resource
 import threading
 
 import numpy as np
@@ -11,7 +10,7 @@ from streamer.engine.pipeline_file import load_run
 from streamer.engine.sinks import metrics
 from streamer.engine.sinks.metrics_log import MetricsLog
 from streamer.errors import StreamerError, UsageError
-from tests.support import run_streamer, wait_until
+from tests.support import free_endpoint, not_on_windows, run_streamer, wait_until
 
 RAW = np.arange(2000, 2000 + 12 * 16, dtype=np.uint16).reshape(12, 16)
 
@@ -81,7 +80,10 @@ def test_somebody_elses_file_is_left_alone(tmp_path):
 
 
 @pytest.mark.parametrize("recovers", [True, False])
+@not_on_windows("cannot limit the size of files")
 def test_a_full_disk_shows_keeps_whole_rows_and_counts_the_loss(tmp_path, monkeypatch, recovers):
+    import resource
+
     monkeypatch.setattr(metrics, "MAX_WAITING_VALUES", 500)
     path, done = tmp_path / "m.jsonl", []
     pipeline = logging_to(path, on_frame=done.append)
@@ -124,7 +126,7 @@ def test_a_pipeline_file_gives_each_stream_a_log_beside_it_and_the_flag_override
     file = tmp_path / "site.toml"
     file.write_text('source = "a.npy"\nmetrics = "m.csv"\n[streams.gate]\n[streams.yard]\n')
     assert load_run(str(file), {})[1][0].play.metrics == str(tmp_path / "m.csv")
-    flags = "--enhancer", "none", "--fps", 0, "--publish", f"ipc://{tmp_path}/s"
+    flags = "--enhancer", "none", "--fps", 0, "--publish", free_endpoint()
     result = run_streamer("run", file, "--metrics", tmp_path / "n.csv", *flags)
     assert result.returncode == 0, result.stderr
     for name in ("gate", "yard"):

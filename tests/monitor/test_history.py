@@ -19,7 +19,7 @@ from streamer.monitor.history.keeper import HistoryKeeper
 from streamer.monitor.notice import Notice
 from streamer.monitor.tally import RegionTally
 from tests.monitor.rigs import kept, notice, opened, pipeline, scene
-from tests.support import wait_until
+from tests.support import WINDOWS, wait_until
 
 GOLDEN = Path(__file__).with_name("version-1.db")
 START = 1_800_000_000  # a whole hour
@@ -144,7 +144,7 @@ def test_what_cannot_be_written_waits_and_the_failure_shows(tmp_path, monkeypatc
     ],
 )
 def test_a_foreign_or_newer_file_is_refused_unharmed(tmp_path, script, cause):
-    path = tmp_path / "a ?#%.db"
+    path = tmp_path / ("a #%.db" if WINDOWS else "a ?#%.db")
     if script is None:
         path.write_text("x")
     else:

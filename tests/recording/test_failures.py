@@ -137,11 +137,12 @@ def test_a_sync_that_hangs_shows_and_does_not_hold_up_the_end(out, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda descriptor: answers.wait())
     for module, name in [(recorder, "_STUCK"), (recorder, "_SYNC"), (follower, "_CLOSING")]:
         monkeypatch.setattr(module, f"{name}_SECONDS", 0.05)
-    name = os.fsdecode(b"caf\xe9.mkv") if sys.platform == "linux" else "caf?.mkv"
+    odd = sys.platform == "linux"  # only there can a name be no text
+    name, shown = (os.fsdecode(b"caf\xe9.mkv"), "caf?.mkv") if odd else ("café.mkv", "café.mkv")
     with pytest.raises(StreamerError, match="its disk does not answer"):
         with streamer.Pipeline("none", publish=None, record=out / name) as pipeline:
             pipeline.push(frame_at(0).raw)
-            wait_until(lambda: "caf?.mkv does not answer" in pipeline.sinks["recorder"].reason)
+            wait_until(lambda: f"{shown} does not answer" in pipeline.sinks["recorder"].reason)
     answers.set()
 
 

@@ -9,7 +9,7 @@ from streamer.recording.options import RecordOptions
 from streamer.recording.recorder import Recorder
 from streamer.recording.streams import StreamRecorders
 from tests.recording.footage import clip, frame_at, indices, probe, read, record, shown_times
-from tests.support import wait_until
+from tests.support import WINDOWS, wait_until
 
 
 def files(folder):
@@ -141,7 +141,10 @@ def test_the_budget_deletes_only_segments_of_this_output(tmp_path, suffix):
     replaced.write_text("the user's own")
     copy = shutil.copy(earlier[0], tmp_path / f"a-20250101T000000Z{suffix}")
     link = tmp_path / f"a-20240101T000000Z{suffix}"
-    link.symlink_to(copy)
+    if WINDOWS:  # where a symbolic link takes a privilege
+        link.hardlink_to(copy)
+    else:
+        link.symlink_to(copy)
     plain = record(output, [frame_at(0, 500), frame_at(1, 501, size=(32, 32))]).files
     neighbours = record(tmp_path / f"a-b{suffix}", clip(20), segment=1).files
     with Recorder(output, RecordOptions(segment="1h")) as rival:

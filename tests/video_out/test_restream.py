@@ -1,4 +1,3 @@
-import signal
 import socket
 import ssl
 import subprocess
@@ -105,7 +104,7 @@ def test_a_server_that_reads_too_slowly_loses_frames_and_is_named(camera, proces
     server = processes.start(need_program("ffmpeg"), *listen, "-c", "copy", "-f", "null", "-")
     fed = camera(scene=lambda number: noise[number % 30], restream=url, bitrate="2M")
     wait_until(lambda: fed.health("restream").state == "ok")
-    server.send_signal(signal.SIGSTOP)
+    server.freeze()
     wait_until(lambda: "too slow for this --bitrate" in fed.health("restream").reason)
     assert fed.health("restream").lost >= 10
     server.kill()

@@ -1,7 +1,6 @@
 """`run --view` and `view`, as processes."""
 
 import re
-import signal
 import socket
 
 import pytest
@@ -77,9 +76,9 @@ def test_view_tells_of_a_missing_key_and_then_recovers(processes, make_camera, o
     camera.close()
     make_camera(endpoint=camera.endpoint)
     expect(page.locator(".tile")).to_have_attribute("data-state", "live")
-    view.send_signal(signal.SIGSTOP)  # like a link that goes dead without closing
+    view.freeze()  # like a link that goes dead without closing
     expect(page.locator(".veil")).to_contain_text("This page is reconnecting")
-    view.send_signal(signal.SIGCONT)
+    view.thaw()
     expect(page.locator(".veil")).to_be_hidden()
     view.terminate()
     assert view.wait(30) == 0

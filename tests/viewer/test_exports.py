@@ -89,7 +89,12 @@ def test_a_stale_stream_does_not_look_live(serve, camera, open_mjpeg):
     assert next_in("live").min() == 200
 
 
-def test_a_stuck_client_holds_up_nobody_and_gets_no_backlog(serve, camera, open_mjpeg):
+@pytest.mark.parametrize("as_on_windows", [False, True])
+def test_a_stuck_client_holds_up_nobody_and_gets_no_backlog(
+    serve, camera, open_mjpeg, monkeypatch, as_on_windows
+):
+    if as_on_windows:
+        monkeypatch.delattr(socket, "TCP_NOTSENT_LOWAT", raising=False)
     noise = np.random.default_rng(0).integers(0, 256, (384, 512), np.uint8)
 
     def paint(index):

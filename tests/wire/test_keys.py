@@ -1,3 +1,4 @@
+import asyncio
 import stat
 import threading
 
@@ -11,7 +12,7 @@ from streamer.engine.sinks.imagezmq import ImageZmqSink
 from streamer.errors import StreamerError, UsageError
 from streamer.wire.keys import ClientKeys, ServerKeys
 from streamer.wire.publisher import Publisher
-from tests.support import free_endpoint, run_streamer, wait_until
+from tests.support import WINDOWS, free_endpoint, not_on_windows, run_streamer, wait_until
 from tests.wire.rig import joined, make_frame
 
 
@@ -32,7 +33,7 @@ def subscribe(endpoint, keys, own, server="server", **options):
 def test_keygen_writes_private_standard_files_and_never_overwrites(tmp_path):
     assert run_streamer("keygen", "k/drone", cwd=tmp_path).returncode == 0
     files = sorted((tmp_path / "k").iterdir())
-    assert [stat.S_IMODE(file.stat().st_mode) for file in files] == [0o600, 0o600]
+    assert WINDOWS or [stat.S_IMODE(file.stat().st_mode) for file in files] == [0o600, 0o600]
     public, secret = zmq.auth.load_certificate(files[1])
     assert zmq.curve_public(secret) == public
     assert zmq.auth.load_certificate(files[0]) == (public, None)
@@ -41,7 +42,15 @@ def test_keygen_writes_private_standard_files_and_never_overwrites(tmp_path):
     assert zmq.auth.load_certificate(files[1])[1] == secret
 
 
-def test_an_allowed_client_gets_frames(publisher, keys):
+@pytest.fixture
+def windows_event_loop(monkeypatch):
+    """There, it cannot watch a socket."""
+    monkeypatch.setattr(
+        asyncio.SelectorEventLoop, "add_reader", asyncio.AbstractEventLoop.add_reader
+    )
+
+
+def test_an_allowed_client_gets_frames(windows_event_loop, publisher, keys):
     with subscribe(publisher.endpoint, keys, "client", timeout=60) as frames:
         joined(frames)
         publisher.publish(make_frame(3))
@@ -98,6 +107,10 @@ def test_key_mistakes_are_named(keys):
         ClientKeys.load(keys / "client.key_secret", None)
     with pytest.raises(UsageError, match="no client is allowed"):
         ServerKeys.load(keys / "server.key_secret", [])
+
+
+@not_on_windows("has no modes of files")
+def test_a_secret_key_that_others_can_read_is_refused(keys):
     (keys / "server.key_secret").chmod(0o644)
     with pytest.raises(StreamerError, match="chmod 600"):
         ServerKeys.load(keys / "server.key_secret", [keys])

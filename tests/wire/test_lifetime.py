@@ -1,6 +1,5 @@
 """How a subscriber begins, pauses and ends, in programs as users write them."""
 
-import signal
 import sys
 import threading
 import time
@@ -77,8 +76,9 @@ def test_one_left_open_at_exit_lets_go_too(processes, publisher):
 def test_a_signal_handler_can_close_it(processes, publisher):
     code = """
 with streamer.subscribe(endpoint, timeout=None) as frames:
-    signal.signal(signal.SIGALRM, lambda *_: frames.close())
-    signal.setitimer(signal.ITIMER_REAL, 0.2)
+    import threading
+    signal.signal(signal.SIGINT, lambda *_: frames.close())
+    threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
     list(frames)
 """
     assert start_program(processes, publisher, code).wait(10) == 0
@@ -88,9 +88,9 @@ def test_time_spent_frozen_is_not_the_publishers_silence(processes, publisher):
     listener = start_listener(processes, publisher.endpoint, timeout=2)
     publisher.set_state("cam", "live")
     time.sleep(0.1)
-    listener.send_signal(signal.SIGSTOP)
+    listener.freeze()
     time.sleep(2.1)
-    listener.send_signal(signal.SIGCONT)
+    listener.thaw()
     time.sleep(0.1)
     publisher.publish(make_frame(0))
     wait_until(lambda: listener.frames() or listener.poll())
@@ -100,12 +100,13 @@ def test_time_spent_frozen_is_not_the_publishers_silence(processes, publisher):
 @pytest.mark.parametrize("jpeg", [False, True])
 def test_after_a_freeze_the_first_frame_is_the_newest(processes, publisher, jpeg):
     code = f"""
+import psutil
 frames = streamer.subscribe(endpoint, timeout=10, jpeg={jpeg})
 while not any(status.published for status in frames.statuses().values()):
     print("joined" * len(frames.statuses()), end="")
     time.sleep(0.01)
 print("freezing")
-signal.raise_signal(signal.SIGSTOP)
+psutil.Process().suspend()
 print("got", next(frames).index)
 """
     program = start_program(processes, publisher, code)
@@ -116,7 +117,7 @@ print("got", next(frames).index)
     for index in range(1, 10):
         publisher.publish(make_frame(index))
     time.sleep(0.6)
-    program.send_signal(signal.SIGCONT)
+    program.thaw()
     program.wait(30)
     assert program.log().endswith("got 9\n")
 

@@ -2,8 +2,6 @@
 
 import itertools
 import re
-import signal
-import socket
 import sys
 import threading
 import time
@@ -17,7 +15,7 @@ import streamer
 from streamer.errors import StreamerError, UsageError
 from streamer.wire import messages, sockets
 from streamer.wire.publisher import Publisher
-from tests.support import free_endpoint, wait_until
+from tests.support import WINDOWS, free_endpoint, not_on_windows, wait_until
 from tests.wire.rig import joined, make_frame, start_listener
 
 FULL_SIZE = (512, 640)
@@ -84,9 +82,9 @@ def test_a_frozen_subscriber_loses_nothing_or_is_told_exactly_what(
         for index in range(200):
             if index == 20:
                 wait_until(lambda: len(listener.frames()) == 20)
-                listener.send_signal(signal.SIGSTOP)
+                listener.freeze()
             if index == 160:
-                listener.send_signal(signal.SIGCONT)
+                listener.thaw()
             publisher.publish(make_frame(index, shape=FULL_SIZE))
             time.sleep(1 / 60)
         end(publisher)
@@ -257,7 +255,15 @@ def test_bind_errors_say_what_to_do(endpoint, tmp_path):
         streamer.subscribe("tcp://127.0.0.1:99999")
 
 
-@pytest.mark.skipif(not hasattr(socket, "AF_UNIX"), reason="needs Unix sockets")
+def test_where_zeromq_has_no_ipc_the_cure_is_named(monkeypatch):
+    if not WINDOWS:
+        monkeypatch.setattr(zmq, "has", lambda feature: feature != "ipc")
+    for attempt in (lambda: Publisher("ipc://s", ["a"]), lambda: streamer.subscribe("ipc://s")):
+        with pytest.raises(UsageError, match="no ipc:// on Windows; use tcp://127"):
+            attempt()
+
+
+@not_on_windows("has no ipc://")
 def test_an_ipc_path_is_never_taken_over(tmp_path):
     (tmp_path / "notes").write_text("mine")
     with pytest.raises(StreamerError, match="exists"):

@@ -24,7 +24,7 @@ from streamer.capture.feeds.ffmpeg_reader import (
 from streamer.capture.feeds.inbox import Inbox
 from streamer.capture.feeds.tls import Trust
 from streamer.capture.live import LoginRefusedError
-from streamer.errors import SourceError
+from streamer.errors import SourceError, network_error
 
 _NOT_LIVE = (
     "this is not a live video stream; give the camera's MJPEG or RTSP address, "
@@ -51,7 +51,7 @@ def pull(
         try:
             raise SourceError(_play(address, options, inbox, transport == "udp", rescued))
         except av.FFmpegError as error:
-            failures.append(failure := error)
+            failures.append(failure := network_error(error))
         if status := _REFUSED_LOGINS.get(type(failure)):
             raise LoginRefusedError(problems.REFUSED_LOGINS[status])
         if inbox.last_arrival is None and _is_refused_rtmp_login(failure, address):
@@ -112,7 +112,7 @@ def _why_not_opened(error: av.FFmpegError, address: FeedAddress, trust: Trust) -
         return problems.NOT_FOUND
     if error.errno == errno.ECONNREFUSED:
         return problems.REFUSED
-    if isinstance(error, av.error.TimeoutError):
+    if isinstance(error, TimeoutError):
         return problems.timed_out(over_udp=False)
     if isinstance(error, av.InvalidDataError) or error.errno == errno.EINVAL:
         if address.scheme.startswith("http"):

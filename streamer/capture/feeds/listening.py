@@ -8,13 +8,13 @@ import socket
 from typing import Any
 
 from streamer.capture.feeds.address import FeedAddress
-from streamer.errors import SourceError
+from streamer.errors import FORBIDDEN_PORT, SourceError
 
 RECEIVE_BYTES = 4 * 2**20  # a key frame arrives as one burst
 _CURES = {
     errno.EADDRINUSE: "another program has the port (a ground station?); close it or use another",
     errno.EADDRNOTAVAIL: "that is not this machine's address; give ours or 0.0.0.0",
-    errno.EACCES: "ports below 1024 need privileges; use a higher one",
+    errno.EACCES: FORBIDDEN_PORT,
 }
 
 

@@ -13,7 +13,7 @@ from streamer.capture.feeds.ffmpeg_reader import LONG_PROBE, SHORT_PROBE, open_s
 from streamer.capture.feeds.inbox import Inbox
 from streamer.capture.feeds.listening import bound_socket
 from streamer.capture.feeds.pace import LEAST_PATIENCE, MOST_PATIENCE
-from streamer.errors import SourceError
+from streamer.errors import SourceError, network_error
 
 _TAKEOVER_SECONDS = 1
 
@@ -32,7 +32,7 @@ def listen(address: FeedAddress, inbox: Inbox) -> None:
         try:
             container = open_stream(address.url, options, LEAST_PATIENCE, MOST_PATIENCE)
         except av.FFmpegError as error:
-            if not isinstance(error, av.error.TimeoutError):
+            if not isinstance(network_error(error), TimeoutError):
                 inbox.stop.wait(0.05)
             continue
         recent = time.monotonic() - (inbox.last_arrival or 0) < _TAKEOVER_SECONDS

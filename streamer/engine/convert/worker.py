@@ -4,13 +4,13 @@ import contextlib
 import itertools
 import json
 import os
-import tempfile
 import threading
 from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 
 from streamer import meta
 from streamer.capture import default_name, make_source
+from streamer.drafts import draft_path
 from streamer.engine.convert import thinned
 from streamer.engine.convert.tables import METRICS_ROWS, TARGET_ROWS
 from streamer.engine.convert.target_rows import target_rows
@@ -37,7 +37,8 @@ def run_task(
         raise StreamerError(f"this worker cannot see {staging.parent}; share it under that path")
     outcome = Outcome(staged=staging)
     try:
-        outcome.staged = Path(tempfile.mkdtemp(dir=staging))
+        outcome.staged = draft_path(staging)
+        outcome.staged.mkdir()
         _convert(task, recipe, outcome, workers, stop or threading.Event(), on_frame)
     except (WriteError, OSError) as error:
         if isinstance(error, SourceError):

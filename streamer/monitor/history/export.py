@@ -6,7 +6,7 @@ import json
 import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -124,5 +124,5 @@ def save_snapshots(database: sqlite3.Connection, entries: Iterable[Entry], folde
 
 
 def _local(time_ns: int) -> str:
-    moment = datetime.fromtimestamp(max(time_ns, 0) / 1e9).astimezone()
+    moment = datetime.fromtimestamp(max(time_ns, 0) / 1e9, UTC).astimezone()
     return moment.isoformat(timespec="milliseconds" if time_ns % 10**9 else "seconds")

@@ -1,6 +1,8 @@
 """What one page wants of the workshop: thumbnails, a file, and the overview, in that order."""
 
 import asyncio
+import contextlib
+import itertools
 import re
 import secrets
 import shutil
@@ -23,6 +25,7 @@ class Orders:
         self.files: dict[str, Path] = {}  # the finished ones, by their names as downloads
         self._session = session
         self._workshop = workshop
+        self._numbers = itertools.count()
         self._asked = asyncio.Event()
         self._folder: Path | None = None
         self._loaded: Layout | None = None
@@ -90,12 +93,14 @@ class Orders:
             self._folder = self._folder or Path(tempfile.mkdtemp(prefix="streamer-playback-"))
             # Each page keeps one table, and one other file.
             for name in [n for n in self.files if n.endswith(".csv") == (ask.format == "csv")]:
-                self.files.pop(name).unlink(missing_ok=True)
+                with contextlib.suppress(PermissionError):  # Windows, while it is being fetched
+                    self.files.pop(name).unlink(missing_ok=True)
         except OSError as error:
             raise StreamerError(f"cannot use the temporary folder: {error.strerror}") from None
         stem = re.sub(r"[^\w-]+", "_", Path(title).stem)[:50].strip("_") or "footage"
         name = f"{stem}-{ask.start:.0f}s-{ask.end:.0f}s.{ask.format}"
-        path, recipe = self._folder / f"span.{ask.format}", await self._session.deck.call("recipe")
+        path = self._folder / f"span-{next(self._numbers)}.{ask.format}"
+        recipe = await self._session.deck.call("recipe")
         await self._workshop.call("begin", self.key, title, ask, path, recipe)
         self._making = ask, name, path
 

@@ -24,7 +24,7 @@ def test_a_subscriber_sees_the_loss_and_the_return(processes):
         server = rtsp_server(processes, port, "--size", "320x256", "--login", "pilot:hunter2")
         after = next(frame for frame in frames if frame.image.shape == (256, 320))
         wait_until(lambda: states(frames) == ["live"])
-        server.send_signal(signal.SIGSTOP)
+        server.freeze()
         wait_until(lambda: states(frames) != ["live"])
     run.send_signal(signal.SIGINT)
     assert run.wait(30) == 0

@@ -1,6 +1,5 @@
 import base64
 import io
-import signal
 import struct
 import traceback
 
@@ -52,14 +51,14 @@ def test_pushed_rtmp_outlasts_a_stall_and_takes_a_new_sender(processes, watch):
     assert feed.until(lambda: is_listening(port)) == ["127.0.0.1"]
     sender = push(processes, feed, port)
     feed.more(5)
-    sender.send_signal(signal.SIGSTOP)
+    sender.freeze()
     feed.says("stalled", "waiting for a sender")
-    sender.send_signal(signal.SIGCONT)
+    sender.thaw()
     feed.more(5)
 
     push(processes, feed, port, "240x128")
     feed.until(lambda: feed.source.faults["refused_senders"])
-    sender.send_signal(signal.SIGSTOP)
+    sender.freeze()
     feed.says("stalled")
     assert {frame.raw.shape for frame in feed.frames} == {(128, 160)}
     push(processes, feed, port, "320x128")

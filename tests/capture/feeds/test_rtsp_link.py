@@ -1,7 +1,6 @@
 import base64
 import logging
 import re
-import signal
 import struct
 
 import psutil
@@ -27,10 +26,10 @@ def test_rtsp_survives_a_stall_and_a_new_server(processes, watch, transport):
     assert feed.more(10)[-1].raw.shape == (128, 160)
     assert bool(psutil.Process().net_connections("udp")) == (transport == "udp")
 
-    server.send_signal(signal.SIGSTOP)
+    server.freeze()
     feed.says("stalled", "stopped sending")
     feed.says("reconnecting")
-    server.send_signal(signal.SIGCONT)
+    server.thaw()
     feed.more(5)
 
     server.kill()

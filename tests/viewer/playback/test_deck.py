@@ -23,7 +23,7 @@ from streamer.viewer.playback.offer import endpoints_and_shelves
 from streamer.viewer.playback.shelf import Shelf
 from streamer.viewer.playback.workshop import Workshop
 from tests.recording.footage import START_NS, read, record
-from tests.support import wait_until
+from tests.support import make_symlink, wait_until
 from tests.viewer.playback.footage import celsius, frame, record_site
 
 
@@ -152,7 +152,7 @@ def test_files_that_are_deleted_cut_off_or_swapped_for_links(site, tmp_path):
     assert not [f for f in psutil.Process().open_files() if f.path.startswith(str(folder))]
     first.unlink()
     second.rename(tmp_path / "outside.mkv")
-    second.symlink_to(tmp_path / "outside.mkv")
+    make_symlink(second, tmp_path / "outside.mkv")
     shown = deck.seek(0)
     assert (shown.frame.index, shown.frame.footage_time, shown.file) == (40, 4, third.name)
     assert f"{first.name}: it has been deleted" in shown.status["warnings"]
@@ -172,7 +172,7 @@ def test_a_video_is_entered_by_its_name_and_takes_no_subtitles_from_outside(tmp_
         assert place == pytest.approx(wanted, abs=0.01)
     video = min(folder.iterdir())
     (tmp_path / "private.srt").write_text("1\n00:00:00,000 --> 00:00:09,000\nGPS(8,50,9)\n")
-    video.with_name(f"{video.stem.upper()}.Srt").symlink_to(tmp_path / "private.srt")
+    make_symlink(video.with_name(f"{video.stem.upper()}.Srt"), tmp_path / "private.srt")
     with pytest.raises(SourceError, match="a link leads out"):
         open_deck(video)[0].seek(0)
 

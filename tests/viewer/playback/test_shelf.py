@@ -6,6 +6,7 @@ from streamer.engine.settings import PlaySettings
 from streamer.errors import SourceError, UsageError
 from streamer.viewer.playback.offer import endpoints_and_shelves, shelves_of_run
 from streamer.viewer.playback.shelf import Shelf, find_title, titles_on
+from tests.support import WINDOWS, make_symlink
 
 STAMPS = ("20260101T000000Z", "20260101T001000Z")
 
@@ -39,9 +40,9 @@ def test_segments_and_stills_are_grouped_and_videos_stand_alone(tmp_path):
 def test_nothing_outside_the_given_path_is_offered(tmp_path):
     site = tmp_path / "site"
     touch(tmp_path, "site/a.mkv", "private/b.mkv", "c.mkv")
-    (site / "inner.mkv").symlink_to(site / "a.mkv")
-    (site / "outer.mkv").symlink_to(tmp_path / "c.mkv")
-    (site / "folder").symlink_to(tmp_path / "private")
+    make_symlink(site / "inner.mkv", site / "a.mkv")
+    make_symlink(site / "outer.mkv", tmp_path / "c.mkv")
+    make_symlink(site / "folder", tmp_path / "private")
     for location in (site, site / "**" / "*"):
         assert set(listed(Shelf(location))) == {"site/a.mkv", "site/inner.mkv"}
     for wanted in ("../c.mkv", "site/../c.mkv", str(tmp_path / "c.mkv"), "outer.mkv", "..", "\0"):
@@ -55,7 +56,7 @@ def test_nothing_outside_the_given_path_is_offered(tmp_path):
 def test_a_run_offers_only_its_own_files(tmp_path):
     touch(tmp_path, f"site-{STAMPS[0]}.mkv", f"manual-gate-{STAMPS[1]}.mkv", "other.mkv", "a.png")
     touch(tmp_path, "site-gate.mkv", f"site-gate-{STAMPS[0]}.mkv")
-    (tmp_path / f"site-{STAMPS[1]}.mkv").symlink_to(tmp_path / "other.mkv")
+    make_symlink(tmp_path / f"site-{STAMPS[1]}.mkv", tmp_path / "other.mkv")
 
     def offered(record, *streams):
         play = PlaySettings(record=str(tmp_path / record))
@@ -74,9 +75,10 @@ def test_a_run_offers_only_its_own_files(tmp_path):
 
 def test_released_arguments_still_mean_endpoints(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    touch(tmp_path, "5555", "gate:5555", "a.mkv")
-    endpoints, shelves = endpoints_and_shelves(["5555", "gate:5555", ":7", "ipc://a", "a.mkv", "."])
-    assert endpoints == ["tcp://127.0.0.1:5555", "tcp://gate:5555", "tcp://127.0.0.1:7", "ipc://a"]
+    touch(tmp_path, "5555", "a.mkv", *["gate:5555"] * (not WINDOWS))
+    endpoints, shelves = endpoints_and_shelves(["5555", "gate:5555", ":7", "a.mkv", "."])
+    assert endpoints == ["tcp://127.0.0.1:5555", "tcp://gate:5555", "tcp://127.0.0.1:7"]
+    assert WINDOWS or endpoints_and_shelves(["ipc://a"]) == (["ipc://a"], [])
     assert shelves == [Shelf(tmp_path / "a.mkv"), Shelf(tmp_path)]
     for text, words in [("gate", "not an endpoint"), ("b.mkv", "did you mean"), ("", "endpoint")]:
         with pytest.raises(UsageError, match=words):
