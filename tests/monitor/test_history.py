@@ -1,6 +1,7 @@
 import contextlib
 import csv
 import json
+import math
 import shutil
 import sqlite3
 import subprocess
@@ -90,6 +91,40 @@ def test_thinning_bounds_the_size_and_keeps_the_peak(tmp_path, monkeypatch):
         plot = trends.for_plot(history, "gate", None, START, START + 600)
         assert trends.for_plot(history, "gate", None, seconds[-1] - 60, seconds[-1])["step"] == 1
     assert plot["step"] == 86400 and plot["series"][0]["max"][4:7] == [None, 99, 30]
+
+
+def test_old_footage_does_not_send_a_plot_to_a_step_that_is_gone(tmp_path, monkeypatch):
+    monkeypatch.setitem(database.STEPS, 1, 10)
+    with database.writing(tmp_path / "site.db") as history:
+        for seconds in (range(START, START + 100), [START - 86400]):
+            trends.add(history, {(DOOR, second): RegionTally(10, 20, 30) for second in seconds})
+            trends.thin(history)
+        plot = trends.for_plot(history, "gate", None, START, START + 60)
+    assert plot["step"] == 10 and 30 in plot["series"][0]["max"]
+
+
+@pytest.mark.parametrize("successor", [None, "empty", GOLDEN])
+def test_a_history_that_is_moved_away_takes_its_events_along(tmp_path, monkeypatch, successor):
+    monkeypatch.setattr(keeper, "WRITE_SECONDS", 60)
+    path, moved = tmp_path / "site.db", tmp_path / "last year.db"
+    with opened(HistoryKeeper(path)) as history:
+        history.tell(notice(id="1"))
+        wait_until(lambda: kept(path) and history._busy_since == math.inf)
+        path.rename(moved)
+        if successor:
+            path.write_bytes(GOLDEN.read_bytes() if successor == GOLDEN else b"")
+        history.tell(notice(id="2"))
+    assert [entry.notice.id for entry in kept(moved)] == ["1"]
+    *earlier, last = kept(path)
+    assert last.notice.id == "2" and len(earlier) == 3 * (successor == GOLDEN)
+
+
+def test_details_too_long_to_keep_leave_the_figures_and_the_position(tmp_path):
+    place = {"latitude": 47.5, "longitude": 8.25}
+    with database.writing(tmp_path / "site.db") as history:
+        events.add(history, notice(region="door", value=50, position=place, more="x" * 3000))
+        (entry,) = events.entries(history)
+    assert (entry.notice.value, entry.notice.position) == (50, place)
 
 
 def test_it_survives_a_kill_and_the_next_run_settles_the_alarm_left_raised(tmp_path):

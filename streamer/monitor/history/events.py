@@ -40,7 +40,8 @@ def add(database: sqlite3.Connection, notice: Notice) -> None:
     if len(details) > _MAX_DETAILS_BYTES:
         figures = {"value": notice.value, "limit": notice.limit, "unit": notice.unit[:20]}
         words = {key: notice.detail(key)[:100] for key in ("region", "condition", "sink", "reason")}
-        details = msgspec.json.encode(figures | words)
+        place = {"position": notice.position} if notice.position else {}
+        details = msgspec.json.encode(figures | words | place)
     added = database.execute(
         """INSERT OR IGNORE INTO events
         (id, time_ns, endpoint, stream, run, event, details, peak, raised)

@@ -53,6 +53,7 @@ class HistoryKeeper(Listener):
         self.path = Path(path).expanduser().absolute()
         check_for_writing(self.path)
         self._database: sqlite3.Connection | None = None
+        self._opened: tuple[int, int] | None = None
         self._batch = _Batch()
         self._lock = threading.Lock()
         self._wake = threading.Event()
@@ -177,10 +178,14 @@ class HistoryKeeper(Listener):
                     self._lost += tally.frames
 
     def _connection(self) -> sqlite3.Connection:
-        if self._database and not self.path.exists():  # SQLite would write on into nowhere
-            log.warning("the history %s has gone; beginning a new one", self.path)
+        if self._database and _identity(self.path) != self._opened:  # SQLite would not notice
+            log.warning("the history %s was moved or deleted; going on under its name", self.path)
+            # Its newest part lies in the log, which has stayed behind and would be thrown away.
+            self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
             self._disconnect()
-        self._database = self._database or open_for_writing(self.path)
+        if self._database is None:
+            self._database = open_for_writing(self.path)
+            self._opened = _identity(self.path)
         return self._database
 
     def _disconnect(self) -> None:
@@ -194,3 +199,12 @@ class HistoryKeeper(Listener):
         elif self._trouble and not trouble:
             log.info("the history is written again")
         self._trouble = trouble
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    """Which file has that name now."""
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        return None
+    return status.st_dev, status.st_ino

@@ -44,7 +44,11 @@ def thin(database: sqlite3.Connection) -> None:
         newest = "SELECT DISTINCT time FROM trends WHERE step = ? ORDER BY time DESC"
         if last := database.execute(f"{newest} LIMIT 1 OFFSET ?", (step, kept)).fetchone():
             database.execute("DELETE FROM trends WHERE step = ? AND time <= ?", (step, *last))
-            database.execute("REPLACE INTO thinned VALUES (?, ?)", (step, last[0] + step))
+            database.execute(  # old footage that is played must not move the mark back
+                """INSERT INTO thinned VALUES (?, ?)
+                ON CONFLICT (step) DO UPDATE SET before = max(before, excluded.before)""",
+                (step, last[0] + step),
+            )
 
 
 def choose_step(database: sqlite3.Connection, start: float, end: float, points: float) -> int:
