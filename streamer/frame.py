@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.errors import UsageError
+from streamer.photo_tags import PhotoTags
 from streamer.radiometry import Calibration, celsius_table
 
 Image: TypeAlias = NDArray[Any]  # two-dimensional, uint8 or uint16
@@ -40,9 +41,13 @@ class Frame:
     h264: bytes | None = field(default=None, repr=False)
     # Internal: it was a file of its own, and may have nothing to do with the frame before.
     is_still: bool = field(default=False, repr=False)
+    # Internal: True where a map has no data. `raw` holds its lowest count there.
+    no_data: NDArray[np.bool_] | None = field(default=None, repr=False)
+    # Internal: the EXIF and XMP of the photo that it came from, for exports.
+    tags: PhotoTags | None = field(default=None, repr=False)
 
     def celsius(self) -> NDArray[np.float32]:
-        """The temperature of every pixel, from the raw counts."""
+        """The temperature of every pixel, from the raw counts. NaN where there is none."""
         if self.calibration is None:
             raise UsageError(
                 "this frame has no temperature calibration; if you know the source's, "
@@ -50,7 +55,10 @@ class Frame:
             )
         if self.raw is None:
             raise UsageError("temperatures come from the raw counts; subscribe with raw=True")
-        return celsius_table(self.calibration).take(self.raw)
+        degrees = celsius_table(self.calibration).take(self.raw)
+        if self.no_data is not None and self.no_data.shape == degrees.shape:
+            degrees[self.no_data] = np.nan
+        return degrees
 
 
 def size_problem(width: int, height: int) -> str | None:

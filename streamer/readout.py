@@ -49,7 +49,9 @@ def reading(frame: Frame, x: int, y: int) -> dict[str, Any] | None:
     if frame.raw is None or y >= frame.raw.shape[0] or x >= frame.raw.shape[1]:
         return None
     counts = int(frame.raw[y, x])
-    return {"x": x, "y": y, "counts": counts, "celsius": celsius(frame, [counts])[0]}
+    has_data = frame.no_data is None or not frame.no_data[y, x]
+    degrees = celsius(frame, [counts])[0] if has_data else None
+    return {"x": x, "y": y, "counts": counts, "celsius": degrees}
 
 
 def line_profile(frame: Frame, ends: Ends) -> dict[str, Any] | None:

@@ -119,6 +119,10 @@ class Source(ABC):
             frame.raw = self._upright(frame.raw)
         if frame.image is not None:
             frame.image = self._upright(frame.image)
+        if frame.no_data is not None:
+            frame.no_data = self._upright(frame.no_data)
+        if frame.tags and (self.options.flip or self.options.rotate):
+            frame.tags = frame.tags.off_the_map()
         if not self.recorded:
             frame.index = self._next_index
             self._next_index += 1

@@ -40,6 +40,8 @@ class PushedFrames(Source):
             meta={**given.meta, **extra},
             calibration=given.calibration,
         )
+        if given.no_data is not None and given.no_data.shape == getattr(frame.raw, "shape", None):
+            frame.no_data = given.no_data
         if frame.meta:
             check_meta(frame.meta)
             self._settle_clashes(frame, extra)

@@ -159,7 +159,9 @@ def _share(count: int, capacities: Sequence[int]) -> list[int]:
 
 
 def _locations(location: str) -> list[str]:
-    return [str(path.absolute()) for path in expand(location)] if is_path(location) else [location]
+    if not is_path(location):
+        return [location]
+    return [str(path.absolute()) for path in expand(location, logging.getLogger(__name__).warning)]
 
 
 def _names(locations: Sequence[str]) -> dict[str, str]:

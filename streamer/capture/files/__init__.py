@@ -12,13 +12,17 @@ __all__ = ["expand", "open_files"]
 
 
 def open_files(location: str, options: SourceOptions) -> Source:
-    paths = expand(location)
+    warnings: list[str] = []
+    paths = expand(location, warnings.append)
     if len(paths) == 1 and _is_matroska(paths[0]):
         from streamer.capture.recording import RecordingSource, is_recording
 
         if is_recording(paths[0]):
             return RecordingSource(paths[0], options)
-    return FileSource(location, options, paths)
+    source = FileSource(location, options, paths)
+    for message in warnings:
+        source.warn_once(message)
+    return source
 
 
 def _is_matroska(path: Path) -> bool:

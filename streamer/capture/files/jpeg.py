@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 from streamer import meta
 from streamer.capture.files import dji, flir_jpeg
-from streamer.capture.files.exif import dji_position
+from streamer.capture.files.exif import camera_name, dji_position
 from streamer.capture.files.jpeg_parts import JpegParts, ThermalPhoto, parse_segments
 from streamer.capture.files.orientation import upright
+from streamer.capture.files.picture_tags import jpeg_tags
 from streamer.capture.files.reader import Reader
-from streamer.capture.files.stills import DAMAGED, decode_picture, read_picture
+from streamer.capture.files.stills import DAMAGED, decode_picture, heat_of, read_picture
 from streamer.capture.files.unreadable import Unreadable, check_size
 from streamer.capture.footage import Extent, Frames, Mark
 from streamer.capture.source import SourceInfo
@@ -31,10 +32,8 @@ class JpegFile(Reader):
 
     def describe(self) -> SourceInfo:
         jpeg = parse_segments(read_picture(self.path))
-        exif, photo = jpeg.exif, find_photo(jpeg)
-        named = exif.model.lower().startswith(exif.make.lower().split(" ")[0])
-        camera = exif.model if named else f"{exif.make} {exif.model}".strip()
-        return SourceInfo(kind=photo.kind, camera=photo.camera or camera or None, frame_count=1)
+        photo, camera = find_photo(jpeg), camera_name(jpeg.exif.tags)
+        return SourceInfo(kind=photo.kind, camera=photo.camera or camera, frame_count=1)
 
     def extent(self) -> Extent:
         jpeg = parse_segments(read_picture(self.path))
@@ -54,10 +53,11 @@ class JpegFile(Reader):
         frame.time_ns = frame.time_ns or photo.time_ns or jpeg.exif.time_ns
         if position := meta.POSITION.get(frame) or jpeg.exif.position:
             meta.POSITION.set(frame, position | dji_position(jpeg.xmp))
+        frame.tags = jpeg_tags(jpeg)
         yield frame
 
     def _picture(self, jpeg: JpegParts) -> Image:
         if not jpeg.scan or jpeg.data.find(b"\xff\xd9", jpeg.scan) < 0:
             raise Unreadable(DAMAGED)
         check_size(jpeg.width, jpeg.height)
-        return self.source.heat.from_video(decode_picture(jpeg.data, "mjpeg"))
+        return heat_of(decode_picture(jpeg.data, "mjpeg"), jpeg_tags(jpeg), self.source)

@@ -5,10 +5,11 @@ import glob
 import os
 import re
 import stat
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from streamer.capture.files.formats import by_signature, is_table, read_head
+from streamer.capture.files.thermal_only import Warn, without_visible
 from streamer.errors import SourceError
 
 # Files with these names count without a look inside, so a damaged one is reported and not missed.
@@ -17,15 +18,24 @@ _FOOTAGE = re.compile(
     r"|mp4|m4v|mov|mkv|webm|avi|m2?ts|ts|mpe?g|wmv|flv|y4m|h26[45]|hevc|mjpe?g)$",
     re.IGNORECASE,
 )
+# The folders of a camera's card: DCIM/100MEDIA, or DCIM/DJI_202401011200_001_Roof.
+_CARD_FOLDER = re.compile(r"[1-9]\d\d(MEDIA|_?FLIR_?|FTASK)|DJI_\d{3,}.*", re.IGNORECASE)
+_CARD_DEPTH = 4
 _TABLES = (".csv", ".tsv")
 _THUMBNAILS = re.compile(
     r"(^|[-_. ])thumb(nail)?s?([-_. ]|\d)|\.(thm|lrv|lrf)$|^(folder|cover)\.jpg$", re.IGNORECASE
 )
 
 
-def expand(location: str | os.PathLike[str]) -> list[Path]:
-    """The footage in a folder or a glob, in natural order; or the one file. Never empty."""
-    location = os.fspath(location)
+def expand(location: str | os.PathLike[str], warn: Warn = lambda message: None) -> list[Path]:
+    """The footage in a folder or a glob, in natural order; or the one file. Never empty.
+
+    `warn` is told of the visible-light photos that are left out.
+    """
+    return without_visible(_listed(os.fspath(location)), warn)
+
+
+def _listed(location: str) -> list[Path]:
     if not location:
         raise SourceError("the source is empty; give a file, a folder, 'camera' or 'demo'")
     path = Path(os.path.expanduser(location))
@@ -56,14 +66,28 @@ def natural_key(path: Path) -> tuple[list[list[str | int]], str]:
 
 
 def _in_folder(folder: Path) -> list[Path]:
-    with os.scandir(folder) as scan:
-        entries = [entry for entry in scan if not entry.name.startswith(".")]
-    if chosen := _footage([folder / entry.name for entry in entries if entry.is_file()]):
+    if chosen := _footage([*_files(folder, folder.name.upper() == "DCIM", _CARD_DEPTH)]):
         return chosen
     cure = "check the path"
-    if any(entry.is_dir() for entry in entries):
+    if any(entry.is_dir() for entry in _entries(folder)):
         cure = f"for those in its subfolders give '{folder / '**' / '*'}'"
     raise SourceError(f"{folder} holds no images, videos or temperature tables; {cure}")
+
+
+def _entries(folder: Path) -> list[os.DirEntry[str]]:
+    with os.scandir(folder) as scan:
+        return [entry for entry in scan if not entry.name.startswith(".")]
+
+
+def _files(folder: Path, is_in_card: bool, depth: int) -> Iterator[Path]:
+    """A folder's own files, and those in the folders that a camera made in it."""
+    for entry in _entries(folder):
+        if entry.is_file():
+            yield folder / entry.name
+        elif depth and entry.is_dir(follow_symlinks=False):
+            is_card = is_in_card or entry.name.upper() == "DCIM"
+            if is_card or _CARD_FOLDER.fullmatch(entry.name):
+                yield from _files(folder / entry.name, is_card, depth - 1)
 
 
 def _matching(pattern: Path) -> list[Path]:

@@ -55,7 +55,7 @@ class FileSource(ReaderHost):
     def refresh(self) -> None:
         """Take in the files that have joined the folder or the glob. They come last."""
         with contextlib.suppress(SourceError):
-            self.paths = [*dict.fromkeys([*self.paths, *expand(self.location)])]
+            self.paths = [*dict.fromkeys([*self.paths, *expand(self.location, self.warn_once)])]
 
     def read_from(self, start: Mark) -> Frames:
         # Warnings wait for a good frame, so that a hopeless source gives one error and no more.
@@ -167,6 +167,8 @@ class FileSource(ReaderHost):
         if self.options.is_cut:
             info.frame_count = None
         if len(self.paths) > 1:
+            if taken := info.details.pop("taken", None):
+                info.details["first_taken"] = taken
             info.details["files"] = len(self.paths)
         return info
 

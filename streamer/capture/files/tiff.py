@@ -1,39 +1,37 @@
-"""TIFF, of one page or many.
-
-tifffile reads the structure and the plain codings. It has no LZW or JPEG without a large further
-package, so those pages go to OpenCV's libtiff.
-"""
+"""TIFF, of one page or many. tifffile reads the structure."""
 
 import contextlib
+import itertools
 import math
-import mmap
 import struct
 import threading
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, BinaryIO, cast
 
-import cv2
 import numpy as np
 import tifffile
 from numpy.typing import NDArray
-from tifffile import COMPRESSION, PHOTOMETRIC, TiffFile, TiffPage
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage
 
-from streamer.capture.files.exif import printable
+from streamer.capture.files import exif, visible
+from streamer.capture.files.ifd import read_tags
+from streamer.capture.files.no_data import Mask, filled
 from streamer.capture.files.orientation import upright
 from streamer.capture.files.reader import Reader
+from streamer.capture.files.tiff_samples import PLAIN, read_samples
 from streamer.capture.files.unreadable import Unreadable, check_size
-from streamer.capture.footage import Frames, Mark
+from streamer.capture.footage import Extent, Frames, Mark
 from streamer.capture.source import SourceInfo
 from streamer.frame import MAX_PIXELS, Frame
+from streamer.photo_tags import GEO_TAGS, PhotoTags, Tag
 
-_PLAIN = (COMPRESSION.NONE, COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE, COMPRESSION.LZMA)
-_PHOTOMETRIC, _MODEL, _ORIENTATION, _GDAL_NODATA = 262, 272, 274, 42113
 _MAX_PAGE_BYTES = 8 * MAX_PIXELS
-_OPENCV_BYTES = 2**31 - 1
 _COUNTED_PAGES = 500
 _DAMAGED = "is damaged or cut short"
+_ALPHA_LEVELS = (0, 1, 255, 65535)  # a further band of only these is alpha, named so or not
+_USUAL_MARKERS = (-9999, -10000, -32767)  # of no data, beside NaN and the extreme floats
+_TELLING_TAGS = (Tag.MAKE, Tag.MODEL, Tag.XMP, Tag.EXIF, Tag.GPS, *GEO_TAGS)
 
-_set_opencv_log_level = getattr(cv2.utils, "logging", cv2).setLogLevel  # it has moved
 _reading = threading.local()
 tifffile.logger().addFilter(lambda record: not getattr(_reading, "now", False))
 
@@ -71,22 +69,40 @@ class Tiff(Reader):
                     break
                 with _guarded("the file"):
                     if number == 0:
-                        info.camera = printable(str(page.tags.valueof(_MODEL, "")).encode()) or None
+                        _describe_photo(info, _tags(page))
                     elif number == _COUNTED_PAGES:  # a stack this long has no thumbnails
                         info.frame_count = len(tiff.pages)
                         break
                     info.frame_count = number + _planes(page)
         return info
 
+    def extent(self) -> Extent:
+        extent = super().extent()
+        with self._open() as tiff, contextlib.suppress(Unreadable):
+            pages = _pages(tiff)
+            if (page := next(pages, None)) and (first := Mark(time_ns=_time_ns(page))).time_ns:
+                extent = extent._replace(first=first, last=first)
+                for page in pages:
+                    extent = extent._replace(last=Mark(time_ns=_time_ns(page) or first.time_ns))
+        return extent
+
     def frames(self, start: Mark) -> Frames:
         with self._open() as tiff:
+            packet = b""
             for number, page in enumerate(_pages(tiff)):
-                planes = _planes(page)
-                first = self.pass_over_stills(start, planes)
-                start = start.later(-planes * self.source.period)
+                planes, tags = _planes(page), _tags(page)
+                # A stack may state its calibration on the first page alone.
+                packet = tags.xmp = tags.xmp or packet
+                is_due = start.time_ns and _time_ns(page) >= start.time_ns
+                first = 0 if is_due else self.pass_over_stills(start, planes)
+                start = (
+                    Mark()
+                    if is_due
+                    else start._replace(seconds=start.seconds - planes * self.source.period)
+                )
                 for plane in range(first, planes):
                     try:
-                        yield self._frame(page, plane)
+                        yield self._frame(page, plane, tags)
                     except Unreadable as error:
                         self.lose(f"page {number + 1}: {error}" if number else str(error))
                         break
@@ -96,23 +112,58 @@ class Tiff(Reader):
             # Microscope dialects are switched off: they read every page in the constructor.
             return TiffFile(self.path, is_lsm=False, is_ndpi=False, is_scanimage=False)
 
-    def _frame(self, page: TiffPage, plane: int) -> Frame:
+    def _frame(self, page: TiffPage, plane: int, tags: PhotoTags) -> Frame:
         with _guarded("the picture"):
             _check(page)
-            pixels = _meaning(page, _samples(page, plane))
-            pixels = upright(pixels, int(page.tags.valueof(_ORIENTATION, 1)))
-        return self.source.counts.frame(pixels)
+            samples = read_samples(page, plane)
+            orientation = int(page.tags.valueof(Tag.ORIENTATION, 1))
+            pixels, no_data = filled(
+                upright(_meaning(page, samples), orientation),
+                upright(_no_data(page, samples), orientation),
+                self.source,
+            )
+        if visible.by_tags(tags):
+            self.source.warn_once(visible.WARNING)
+        frame = self.source.counts.frame(pixels)
+        frame.no_data = no_data
+        return exif.apply_tags(frame, tags, has_counts=samples.dtype.kind == "u")
+
+
+def _describe_photo(info: SourceInfo, tags: PhotoTags) -> None:
+    info.camera = exif.camera_name(tags)
+    if taken := exif.time_taken(tags):
+        doubt = "" if taken.tzinfo else " (no zone is stated, so it is read as local time)"
+        info.details["taken"] = taken.isoformat(" ", "milliseconds") + doubt
+
+
+def _tags(page: TiffPage) -> PhotoTags:
+    with _guarded("the file"):
+        if not any(tag in page.tags for tag in _TELLING_TAGS):
+            return PhotoTags()
+        return read_tags(cast(BinaryIO, page.parent.filehandle), page.offset)
+
+
+def _time_ns(page: TiffPage) -> int:
+    return exif.nanoseconds(exif.time_taken(_tags(page)))
 
 
 def _pages(tiff: TiffFile) -> Iterator[TiffPage]:
-    """The pictures, without thumbnails and masks. Raises where the chain of pages is broken."""
+    """The pictures, without thumbnails and masks."""
+    for page in _chain(tiff):
+        with _guarded("the file"):
+            is_extra = page.is_reduced or page.is_mask
+            is_wanted = not is_extra or not (page.index or tiff.pages.is_multipage)
+        if is_wanted:
+            yield page
+
+
+def _chain(tiff: TiffFile) -> Iterator[TiffPage]:
+    """Every page. Raises where the chain is broken."""
     seen: set[int] = set()
     with _guarded("the file"):
         offset = tiff.pages.first.offset
-    while offset:
+    while offset and offset not in seen:
         with _guarded(f"page {len(seen) + 1}" if seen else "the file"):
-            if offset in seen:
-                return
             file, layout = tiff.filehandle, tiff.tiff
             file.seek(offset)
             page = TiffPage(tiff, index=len(seen))
@@ -121,9 +172,7 @@ def _pages(tiff: TiffFile) -> Iterator[TiffPage]:
             file.seek(offset + layout.tagnosize + tags * layout.tagsize)
             seen.add(offset)
             (offset,) = struct.unpack(layout.offsetformat, file.read(layout.offsetsize))
-            wanted = not (page.is_reduced or page.is_mask) or (len(seen) == 1 and not offset)
-        if wanted:
-            yield page
+        yield page
 
 
 def _planes(page: TiffPage) -> int:
@@ -157,53 +206,45 @@ def _check(page: TiffPage) -> None:
         raise Unreadable(f"the picture {_DAMAGED}")
 
 
-def _samples(page: TiffPage, plane: int) -> NDArray[Any]:
-    """The stored numbers, as rows × columns or rows × columns × channels."""
-    if plane:
-        assert page.dtype is not None
-        file = page.parent.filehandle
-        file.seek(page.dataoffsets[0] + plane * page.nbytes)
-        dtype = page.dtype.newbyteorder(page.parent.byteorder)
-        samples = np.frombuffer(file.read(page.nbytes), dtype).reshape(page.shape).copy()
-    elif (
-        page.compression in _PLAIN
-        and page.predictor < 3
-        and page.bitspersample in (1, 8, 16, 32, 64)
-    ):
-        samples = page.asarray(maxworkers=1)
-    else:
-        return _through_opencv(page)
-    return np.moveaxis(samples, 0, -1) if page.axes.startswith("S") else samples
+def _no_data(page: TiffPage, samples: NDArray[Any]) -> Mask:
+    """A map marks such pixels by an alpha of 0, by a value that it names, or by a mask."""
+    bands = samples.reshape(*samples.shape[:2], -1)
+    values = bands[..., : 3 if _is_colour(page, samples) else 1]
+    marked = np.zeros(values.shape, bool)
+    if samples.dtype.kind == "f":
+        marked = ~(np.abs(values) < 1e30) | np.isin(values, _USUAL_MARKERS)
+    with contextlib.suppress(ValueError):
+        marker = float(str(page.tags.valueof(Tag.NO_DATA, "")).replace(",", "."))
+        marked |= values == marker
+    found = np.asarray(marked.all(axis=2))
+    kinds = page.extrasamples[::-1] or (EXTRASAMPLE.UNSPECIFIED,)
+    for band, kind in zip(range(bands.shape[2] - 1, values.shape[2] - 1, -1), kinds, strict=False):
+        alpha = bands[..., band]
+        if kind != EXTRASAMPLE.UNSPECIFIED or np.isin(alpha, _ALPHA_LEVELS).all():
+            found |= alpha == 0
+    if not page.index and (mask := _mask_page(page)):
+        _check(mask)
+        found |= read_samples(mask, 0) == 0
+    return found
 
 
-def _through_opencv(page: TiffPage) -> NDArray[Any]:
-    """OpenCV decodes a file's first page, so it gets a private view in which this page is first,
-    and is plain grey or RGB with no rotation. That keeps long stacks quick."""
-    tiff = page.parent
-    length = min(tiff.filehandle.size, _OPENCV_BYTES)
-    if max(page.offset, *page.dataoffsets) >= length:
-        raise Unreadable("with this compression only the first 2 GB can be read; use Deflate")
-    view = mmap.mmap(tiff.filehandle.fileno(), length, access=mmap.ACCESS_COPY)
-    struct.pack_into(tiff.tiff.offsetformat, view, tiff.tiff.offsetsize, page.offset)
-    for code in (_ORIENTATION, _PHOTOMETRIC) if page.samplesperpixel == 1 else (_ORIENTATION,):
-        if tag := page.tags.get(code):
-            struct.pack_into(tiff.byteorder + "H", view, tag.valueoffset, 1)
-    level = _set_opencv_log_level(0)
-    try:
-        samples: Any = cv2.imdecode(np.frombuffer(view, np.uint8), cv2.IMREAD_UNCHANGED)
-    finally:
-        _set_opencv_log_level(level)
-    if samples is None or samples.shape[:2] != (page.imagelength, page.imagewidth):
-        name = getattr(page.compression, "name", page.compression)
-        raise Unreadable(
-            f"the picture is damaged, or its compression ({name}) cannot be read with these "
-            "pixels; save it with Deflate or none"
-        )
-    if 8 < page.bitspersample < 16:
-        samples >>= 16 - page.bitspersample  # OpenCV fills all 16 bits
-    elif page.bitspersample < 8:
-        samples //= 255 // (2**page.bitspersample - 1)
-    return samples[..., 2::-1] if samples.ndim == 3 else samples
+def _mask_page(first: TiffPage) -> TiffPage | None:
+    """GDAL stores a mask as the page after the picture."""
+    with contextlib.suppress(Unreadable):  # reported when that page's turn comes
+        for page in itertools.islice(_chain(first.parent), 1, 2):
+            if page.is_mask and page.shape == (first.imagelength, first.imagewidth):
+                return page
+    return None
+
+
+def _is_colour(page: TiffPage, samples: NDArray[Any]) -> bool:
+    if samples.ndim < 3 or samples.shape[2] < 3:
+        return False
+    if Tag.PHOTOMETRIC not in page.tags:
+        return samples.dtype == np.uint8
+    # OpenCV turns a JPEG's luma and chroma into RGB.
+    is_converted = page.photometric == PHOTOMETRIC.YCBCR and page.compression not in PLAIN
+    return page.photometric == PHOTOMETRIC.RGB or is_converted
 
 
 def _meaning(page: TiffPage, samples: NDArray[Any]) -> NDArray[Any]:
@@ -214,14 +255,11 @@ def _meaning(page: TiffPage, samples: NDArray[Any]) -> NDArray[Any]:
         ]
     if page.photometric == PHOTOMETRIC.SEPARATED:
         raise Unreadable("a CMYK picture cannot be read; save it as grey or RGB")
-    if samples.ndim == 3 and page.photometric != PHOTOMETRIC.RGB and page.compression in _PLAIN:
+    if samples.ndim == 3 and not _is_colour(page, samples):
         samples = samples[..., 0]  # grey or luma, then alpha, chroma or further bands
     if page.bitspersample < 8:
         samples = samples.astype(np.uint8) * np.uint8(255 // (2**page.bitspersample - 1))
     # In a deep picture the numbers are counts, whichever end is shown as white.
-    if _PHOTOMETRIC in page.tags and page.photometric == 0 and samples.dtype == np.uint8:
+    if Tag.PHOTOMETRIC in page.tags and page.photometric == 0 and samples.dtype == np.uint8:
         return ~samples
-    if samples.dtype.kind == "f" and _GDAL_NODATA in page.tags:
-        nodata = samples.dtype.type(page.tags.valueof(_GDAL_NODATA).replace(",", "."))
-        return np.where(samples == nodata, np.nan, samples)
-    return samples
+    return samples[..., :3] if samples.ndim == 3 else samples

@@ -174,10 +174,11 @@ def _areas(each: PlacedRegion, work: Work) -> dict[_Key, tuple[int, int]]:
         return {}
     thermometer = each.thermometer(calibration if region.unit == "C" else None)
     levels = thermometer.levels(each.crop(work.counts))
+    mask = each.measured(work.frame.no_data)
 
     def largest(condition: str, bound: float) -> int:
         beyond = (levels > bound if condition == "above" else levels < bound).view(np.uint8)
-        beyond = beyond if each.mask is None else beyond & each.mask
+        beyond = beyond if mask is None else beyond & mask
         x, y, width, height = cv2.boundingRect(beyond)
         if not width:
             return 0

@@ -44,16 +44,27 @@ class PlacedRegion:
             return Thermometer(None)
         return Thermometer(calibration, self.region.emissivity, self.region.reflected)
 
-    def measure(self, counts: Image, calibration: Calibration | None) -> dict[str, float]:
+    def measured(self, no_data: Image | None) -> Image | None:
+        """Its mask, less the pixels that have no data."""
+        if no_data is None:
+            return self.mask
+        known = (~self.crop(no_data)).view(np.uint8)
+        return known if self.mask is None else known & self.mask
+
+    def measure(
+        self, counts: Image, calibration: Calibration | None, no_data: Image | None = None
+    ) -> dict[str, float]:
         """In degrees if that can be done; in counts if not, or if they are asked for."""
         scales: dict[Unit, Calibration | None] = {"C": calibration} if calibration else {}
         if calibration is None or "counts" in self.units:
             scales["counts"] = None
-        metrics = {}
+        metrics, mask = {}, self.measured(no_data)
+        is_empty = no_data is not None and mask is not None and not mask.any()
         for unit, scale in scales.items():
-            found = self.thermometer(scale).statistics(self.crop(counts), self.mask)
+            found = self.thermometer(scale).statistics(self.crop(counts), mask)
             for statistic in ("min", "max", "mean"):
-                metrics[metric_name(self.name, statistic, unit)] = getattr(found, statistic)
+                level = np.nan if is_empty else getattr(found, statistic)
+                metrics[metric_name(self.name, statistic, unit)] = level
         return metrics
 
     def metric_names(self) -> list[str]:

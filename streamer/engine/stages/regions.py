@@ -118,7 +118,9 @@ class RegionLevelStage(Stage):
             metrics: dict[str, float] = {}
             for each in work.regions:
                 kept = stored and {n: stored[n] for n in each.metric_names() if n in stored}
-                metrics |= kept or each.measure(work.counts, work.frame.calibration)
+                metrics |= kept or each.measure(
+                    work.counts, work.frame.calibration, work.frame.no_data
+                )
             return metrics
 
         return measure if work.regions else None

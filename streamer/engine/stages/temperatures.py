@@ -1,6 +1,7 @@
 """A calibrated frame's temperatures. They come from the raw counts, less the stuck pixels."""
 
 import logging
+import math
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,9 @@ class TemperatureStage(Stage):
 
         def measure() -> dict[str, float]:
             work.counts = fill_in(work.raw, stuck)
-            return {} if calibration is None else frame_temperatures(work.counts, calibration)
+            if calibration is None:
+                return {}
+            return frame_temperatures(work.counts, calibration, frame.no_data)
 
         return measure
 
@@ -60,14 +63,18 @@ class TemperatureStage(Stage):
         StuckPixels().watch(np.zeros((32, 32), dtype), 0.0, search=True)
 
 
-def frame_temperatures(counts: Image, calibration: Calibration) -> dict[str, float]:
+def frame_temperatures(
+    counts: Image, calibration: Calibration, no_data: Image | None = None
+) -> dict[str, float]:
     thermometer = Thermometer(calibration)
-    found = thermometer.statistics(counts)
+    found = thermometer.statistics(counts, None if no_data is None else (~no_data).view(np.uint8))
+    centre = counts.shape[0] // 2, counts.shape[1] // 2
+    has_centre = no_data is None or not no_data[centre]
     return {
         "min_c": found.min,
         "max_c": found.max,
         "mean_c": found.mean,
-        "centre_c": thermometer.level(int(counts[counts.shape[0] // 2, counts.shape[1] // 2])),
+        "centre_c": thermometer.level(int(counts[centre])) if has_centre else math.nan,
         "hot_x": found.hot_spot[0],
         "hot_y": found.hot_spot[1],
         "cold_x": found.cold_spot[0],

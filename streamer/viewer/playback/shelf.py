@@ -51,7 +51,7 @@ class Shelf(NamedTuple):
         root = next(path for path in (self.location, *self.location.parents) if path.exists())
         base = root if root.is_dir() else root.parent
         groups: dict[tuple[Path, bool], list[Path]] = {}
-        for path in self._files(root):
+        for path in dict.fromkeys(self._files(root)):  # a card's folder also lists those in it
             is_still = bool(_STILLS.fullmatch(path.suffix))
             groups.setdefault((path.parent if is_still else unstamped(path), is_still), []).append(
                 path

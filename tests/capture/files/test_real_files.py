@@ -30,7 +30,7 @@ def test_seq(real_data):
         ("thermimage/SampleCSQ.csq", (8, 768, 1024), True, True),
         ("flirpy/frame_000000.fff", (1, 512, 640), True, True),
         ("flirpy/frame_000000_le.fff", (1, 240, 320), True, False),
-        ("flirpy/example_radiometric.tiff", (1, 512, 640), False, False),
+        ("flirpy/example_radiometric.tiff", (1, 512, 640), False, True),
         ("dji-rjpeg/DJI_XT2.jpg", (1, 512, 640), True, True),
         ("dji-rjpeg/DJI_H20T.jpg", (1, 512, 640), True, True),
         ("dji-rjpeg/M30T_DJI_0001_R.JPG", (1, 512, 640), True, False),

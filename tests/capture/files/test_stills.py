@@ -78,6 +78,46 @@ def test_a_flipped_bit_in_a_png_is_noticed(tmp_path):
     assert "damaged" in refusal(write(tmp_path / "a.png", data))
 
 
+def scene(level, span, noise):
+    rng = np.random.default_rng(0)
+    smooth = cv2.resize(rng.random((6, 8)), (80, 60))
+    return (level + span * smooth + rng.normal(0, noise, smooth.shape)).astype(np.uint16)
+
+
+@pytest.mark.parametrize("figures", [(7000, 7000, 10), (17000, 600, 40), (7120, 100, 2)], ids=str)
+def test_swapped_bytes_are_put_right_with_a_note(tmp_path, figures):
+    pixels = scene(*figures)
+    result = read(write(tmp_path / "a.png", encoded(pixels.byteswap())))
+    np.testing.assert_array_equal(result.raw, [pixels])
+    assert "swapped" in result.warnings[0]
+
+
+NOISE = GREY.astype(np.uint16)
+SOUND = {
+    "a scene": scene(7000, 7000, 10),
+    "a steep scene": scene(2000, 60_000, 300),
+    "14 bits at the top": scene(3000, 9000, 20) << 2,
+    "noise": np.random.default_rng(0).integers(0, 65536, (40, 40), np.uint16),
+    "tiny": np.uint16([[0x0120, 0xF020], [0x4021, 0x9020]]),
+    "one row": (NOISE * 256 + 30).reshape(1, -1),
+    "flat": np.full((40, 40), 0x1234, np.uint16),
+    "two levels": np.where(GREY > 128, 0x0120, 0xF021).astype(np.uint16),
+    "times 256": NOISE * 256,
+    "times 257": NOISE * 257,
+    "times 256, centred": NOISE * 256 + 128,
+    "times 256.05, raised": (NOISE * 256.05 + 20).astype(np.uint16),
+    "times 256, dithered": NOISE * 256 + NOISE[::-1] % 3,
+    "times 256, with a mark": np.where(GREY == 7, 65535, NOISE * 256).astype(np.uint16),
+}
+
+
+@pytest.mark.parametrize("name", SOUND)
+def test_a_sound_picture_is_never_swapped(tmp_path, name):
+    result = read(write(tmp_path / "a.png", encoded(SOUND[name])))
+    np.testing.assert_array_equal(result.raw, [SOUND[name]])
+    assert not result.warnings
+
+
 def test_a_huge_picture_is_refused_from_its_header(tmp_path):
     data = bytearray(encoded(GREY))
     struct.pack_into(">II", data, 16, 60_000, 60_000)

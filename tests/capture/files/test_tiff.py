@@ -1,3 +1,5 @@
+import mmap
+import os
 import struct
 
 import cv2
@@ -89,9 +91,35 @@ def test_thumbnails_are_left_out(path):
     assert result.source.info.frame_count == 1
 
 
-def test_a_maps_no_data_value_is_not_a_temperature(path):
-    tifffile.imwrite(path, np.float32([[-99, 20], [21, 22]]), extratags=[(42113, "s", 0, "-99")])
-    np.testing.assert_allclose(read(path).frames[0].celsius(), [[20, 20], [21, 22]], atol=1e-4)
+def without_photometric(path):
+    with tifffile.TiffFile(path) as tiff:
+        at = tiff.pages[0].tags[262].offset
+    data = bytearray(path.read_bytes())
+    struct.pack_into("<H", data, at, 263)  # thresholding, which means nothing here
+    return write(path, data)
+
+
+@pytest.mark.parametrize("compression", [None, "tiff_lzw", "packbits", "tiff_adobe_deflate"])
+@pytest.mark.parametrize("pixels", [counts(), GREY, GREY[:, :31]], ids=["16", "8", "odd"])
+def test_no_photometric_tag(path, compression, pixels):
+    Image.fromarray(pixels).save(path, "TIFF", compression=compression)
+    np.testing.assert_array_equal(read(without_photometric(path)).raw, [pixels])
+
+
+def test_mapping_the_file_does_not_disturb_its_reader(path, monkeypatch):
+    """On Windows, mmap leaves the descriptor that it was given at the start of the file."""
+    real, calls = mmap.mmap, []
+
+    def as_on_windows(descriptor, *args, **options):
+        calls.append(os.lseek(descriptor, 0, os.SEEK_SET))
+        return real(descriptor, *args, **options)
+
+    noise = np.random.default_rng(0).integers(0, 256, (3, 160, 160), np.uint8)
+    first, *rest = map(Image.fromarray, noise)
+    first.save(path, "TIFF", save_all=True, append_images=rest, compression="jpeg", quality=100)
+    monkeypatch.setattr(mmap, "mmap", as_on_windows)
+    np.testing.assert_allclose(read(path).raw, noise, atol=3)
+    assert len(calls) == 3
 
 
 def paged(path):

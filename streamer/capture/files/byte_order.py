@@ -1,0 +1,37 @@
+"""FLIR's cameras write their 16-bit PNGs with the two bytes of each pixel the wrong way round."""
+
+import numpy as np
+
+from streamer.frame import Image
+
+_SAMPLE_ROWS = 64
+_FEWEST_PIXELS = 256
+_SMOOTHER = 8  # times; a swapped scene is tens to hundreds of times rougher than a sound one
+_FEWEST_LEVELS = 16  # a swapped scene's noise runs through the high byte
+_SENSOR_COUNTS = range(1024, 65280)  # where the middle of a scene lies
+
+
+def is_swapped(pixels: Image) -> bool:
+    """Whether the picture is a scene only when swapped. In doubt it is not."""
+    if pixels.size < _FEWEST_PIXELS or min(pixels.shape) < 2:
+        return False
+    rows = np.arange(0, len(pixels) - 1, max(1, len(pixels) // _SAMPLE_ROWS))
+    pairs = np.stack([pixels[rows], pixels[rows + 1]])
+    swapped = pairs.byteswap()
+    if _roughness(pairs) <= _SMOOTHER * _roughness(swapped):
+        return False
+    levels = len(np.unique(pairs >> 8))
+    if levels < _FEWEST_LEVELS or int(np.median(swapped)) not in _SENSOR_COUNTS:
+        return False
+    if len(np.unique(pairs)) > levels:
+        return True
+    # The low byte follows from the high one, as in 8 bits that were scaled up. A swapped scene of
+    # so few levels differs only if it lies across a multiple of 256.
+    low, high = int(swapped.min()), int(swapped.max())
+    return high - low < 256 and low >> 8 != high >> 8
+
+
+def _roughness(pairs: Image) -> float:
+    """The mean step between neighbours, down and across."""
+    values = pairs.astype(np.int32)
+    return float(np.abs(values[0] - values[1]).mean() + np.abs(np.diff(values[0])).mean())
