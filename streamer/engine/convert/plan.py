@@ -1,6 +1,7 @@
 """Decides which outputs a conversion has, before anything is written."""
 
 import itertools
+import logging
 import os
 import re
 from collections import Counter, defaultdict
@@ -12,6 +13,8 @@ import msgspec
 
 from streamer.capture import is_path, make_source
 from streamer.capture.files import expand
+from streamer.capture.files.thermal_only import without_visible
+from streamer.engine.convert.movies import without_movies
 from streamer.engine.convert.task import (
     FOOTAGE_FORMATS,
     IMAGE_FORMATS,
@@ -23,6 +26,8 @@ from streamer.engine.convert.task import (
 from streamer.errors import SourceError, UsageError
 from streamer.recording.names import unstamped
 from streamer.redaction import redact_url
+
+log = logging.getLogger(__name__)
 
 _NUMBERED = re.compile(r"(.*?)(\d+)(\D*)", re.DOTALL)
 _PHOTOS = (".jpg", ".jpeg")
@@ -44,7 +49,7 @@ class Plan:
 
 def make_plan(inputs: Sequence[str], output: str, recipe: Recipe) -> Plan:
     failures: list[str] = []
-    files = [file for location in inputs for file in _files_of(location, recipe, failures)]
+    files = _files(inputs, recipe, failures)
     path = Path(os.path.expanduser(output)).absolute()
     if not output:
         raise UsageError("the output is empty; give a file or a folder")
@@ -64,12 +69,20 @@ def make_plan(inputs: Sequence[str], output: str, recipe: Recipe) -> Plan:
 def plan_measuring(inputs: Sequence[str], table: Path, recipe: Recipe) -> Plan:
     """The frames go through just as they would into a folder, but none is written."""
     failures: list[str] = []
-    files = [file for location in inputs for file in _files_of(location, recipe, failures)]
+    files = _files(inputs, recipe, failures)
     tasks = _folder_tasks(list(dict.fromkeys(files)), recipe, failures)
     if not tasks:
         raise SourceError(failures[0])
     unwritten = [msgspec.structs.replace(task, outputs=()) for task in tasks]
     return Plan(table.absolute().parent, unwritten, failures)
+
+
+def _files(inputs: Sequence[str], recipe: Recipe, failures: list[str]) -> list[str]:
+    files = [file for location in inputs for file in _files_of(location, recipe, failures)]
+    if recipe.output.export == "picture" or len(inputs) == 1 or "demo" in files:
+        return files
+    # A shell hands over the files of a glob one by one.
+    return [*map(str, without_visible([*map(Path, files)], log.warning))]
 
 
 def _files_of(location: str, recipe: Recipe, failures: list[str]) -> list[str]:
@@ -80,7 +93,8 @@ def _files_of(location: str, recipe: Recipe, failures: list[str]) -> list[str]:
     if not is_path(location):
         raise UsageError(f"{redact_url(location)} is live; use streamer run with --record")
     try:
-        return [str(path.absolute()) for path in expand(location)]
+        paths = without_movies(expand(location, log.warning), recipe)
+        return [str(path.absolute()) for path in paths]
     except SourceError as error:
         failures.append(str(error))
         return []

@@ -138,6 +138,10 @@ def _frames(
             except SourceError as error:
                 outcome.failures.append(str(error))
                 continue
+            is_bare = recipe.output.export == "celsius" and frame.calibration is None
+            if is_bare and len(task.inputs) > 1:  # it would fail the others too
+                outcome.failures.append(f"{file} has no temperatures; --export counts would work")
+                continue
             frame.index, frame.is_still = position, True
             timeline.place(frame, None)
             yield frame
