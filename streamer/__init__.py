@@ -9,12 +9,21 @@ TYPE_CHECKING = False  # importing typing takes long enough for an early Ctrl-C 
 if TYPE_CHECKING:
     from typing import Any
 
-    from streamer.api import enhance, measure, open_source, subscribe
+    from streamer.api import enhance, find_targets, measure, open_source, subscribe
     from streamer.engine.pipeline import Pipeline
     from streamer.errors import StreamerError
     from streamer.frame import Frame
 
-__all__ = ["Frame", "Pipeline", "StreamerError", "enhance", "measure", "open_source", "subscribe"]
+__all__ = [
+    "Frame",
+    "Pipeline",
+    "StreamerError",
+    "enhance",
+    "find_targets",
+    "measure",
+    "open_source",
+    "subscribe",
+]
 __version__ = VERSION
 
 # Loaded on first use, so that `streamer --help` need not wait for numpy.

@@ -8,7 +8,7 @@ from datetime import datetime, time, timedelta
 from typing import TYPE_CHECKING, Any, Literal
 
 from streamer.errors import UsageError
-from streamer.frame import Image
+from streamer.frame import Frame, Image
 
 if TYPE_CHECKING:
     from streamer.capture.reader import FrameReader
@@ -33,6 +33,30 @@ def measure(
     from streamer.metrics import measure
 
     return measure(original, enhanced, names)
+
+
+def find_targets(
+    image: Image | Frame, *, sensitivity: float = 1.0, min_size: int = 1, max_size: int = 64
+) -> list[dict[str, Any]]:
+    """The small warm spots of one image, the clearest first. Bright is taken for warm.
+
+    Each has a box (`x` and `y` of its top left pixel, `width`, `height`) and a `score` of 1 or
+    more; and `max_c`, if the image is a `Frame` with a calibration. An array may be grey or
+    colour, of any number type. A size is the longer side of a box, in pixels.
+    """
+    from streamer.engine.settings import PictureSettings, pick
+    from streamer.engine.stages.levels import Thermometer
+    from streamer.engine.stages.targets import search_of
+    from streamer.targets.still import targets_of
+
+    given = {"sensitivity": sensitivity, "min_size": min_size, "max_size": max_size}
+    search = search_of(pick(PictureSettings, {f"target_{k}": v for k, v in given.items()}))
+    if not isinstance(image, Frame):
+        return targets_of(image, search, None)
+    if image.raw is None:
+        return targets_of(image.image, search, None)
+    celsius = Thermometer(image.calibration).level if image.calibration else None
+    return targets_of(image.raw, search, celsius)
 
 
 def open_source(

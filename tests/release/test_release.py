@@ -70,9 +70,9 @@ for enhancer in ("auto", "tophat", "mabhe:smooth=0.5", lambda picture: 255 - pic
         for f in done
     ]
 still = streamer.enhance(done[0].image, "mabhe")
-found += [digest(still), streamer.measure(done[0].image, still), streamer.__all__]
+found += [digest(still), streamer.measure(done[0].image, still)]
 found += [repr(streamer.Frame(stream="s", index=1, time_ns=2, raw=None, metrics={}, meta={}))]
-print(json.dumps([streamer.__file__, found]))
+print(json.dumps([streamer.__file__, streamer.__all__, found]))
 """
 
 
@@ -100,9 +100,12 @@ def output_of(program, env, cwd=None):
 
 
 def test_python_calls_give_the_same_pictures_and_metrics(old, clip):
-    (theirs, expected), (ours, found) = (output_of(CALLS, e, clip.parent) for e in (old, None))
+    (theirs, names, expected), (ours, more_names, found) = (
+        output_of(CALLS, e, clip.parent) for e in (old, None)
+    )
     assert COMMIT in theirs and COMMIT not in ours
     assert found == expected
+    assert set(names) <= set(more_names)
 
 
 def test_every_flag_is_still_taken_in_the_same_form(old):

@@ -1,12 +1,22 @@
 """Small warm things: found in each frame's cleaned counts, and followed from frame to frame."""
 
+from typing import NamedTuple, cast
+
+import numpy as np
+
 from streamer import meta
 from streamer.engine.settings import PictureSettings
 from streamer.engine.stages.levels import Thermometer
 from streamer.engine.stages.stage import Events, Job, Stage, Work
-from streamer.frame import Frame
-from streamer.targets.finder import Spot, find_spots
+from streamer.frame import Frame, Image
+from streamer.targets.finder import Search, described
+from streamer.targets.sighting import Sighting, sight
 from streamer.targets.tracker import Tracker
+
+
+class _Found(NamedTuple):
+    sighting: Sighting
+    counts: Image
 
 
 class TargetStage(Stage):
@@ -17,27 +27,39 @@ class TargetStage(Stage):
     def __init__(self, settings: PictureSettings, live: bool) -> None:
         super().__init__(settings, live)
         self._tracker = Tracker()
-        self._spots: dict[Frame, list[Spot]] = {}
+        self._found: dict[int, _Found] = {}  # by index, from a frame's job until its `finish`
 
-    def prepare(self, work: Work) -> Job:
-        given = self.settings
+    def prepare(self, work: Work) -> Job | None:
+        if meta.SHUTTER.get(work.frame):
+            return None
+        search = search_of(self.settings)
 
         def find() -> dict[str, float]:
-            limits = given.target_sensitivity, given.target_min_size, given.target_max_size
-            self._spots[work.frame] = find_spots(work.cleaned, *limits)
+            sighting = sight(work.cleaned, work.raw, search)
+            self._found[work.frame.index] = _Found(sighting, work.counts)
             return {}
 
         return find
 
     def finish(self, frame: Frame) -> Events:
-        spots = self._spots.pop(frame)
-        targets = []
-        for number, spot in enumerate(spots, 1) if frame.is_still else self._tracker.follow(spots):
-            x, y, width, height, score = spot
-            target = meta.Target(id=number, x=x, y=y, width=width, height=height, score=score)
-            if frame.calibration and frame.raw is not None:
-                hottest = frame.raw[y : y + height, x : x + width].max()
-                target["max_c"] = Thermometer(frame.calibration).level(int(hottest))
-            targets.append(target)
+        found = self._found.pop(frame.index, None)
+        for index in list(self._found):
+            if index < frame.index:  # its frame was lost to an error
+                del self._found[index]
+        targets: list[meta.Target] = []
+        if found:
+            thermometer = Thermometer(frame.calibration) if frame.calibration else None
+            for track in self._tracker.follow(found.sighting, frame.index, frame.is_still):
+                if track.is_moving or not self.settings.target_moving:
+                    fields = described(track.spot, found.counts, thermometer and thermometer.level)
+                    targets.append(cast(meta.Target, {"id": track.id, **fields}))
         meta.TARGETS.set(frame, targets)
         return ()
+
+    def warm_up(self, dtype: str) -> None:
+        blank = np.zeros((32, 32), dtype)
+        sight(blank, blank, search_of(self.settings))
+
+
+def search_of(settings: PictureSettings) -> Search:
+    return Search(settings.target_sensitivity, settings.target_min_size, settings.target_max_size)

@@ -1,0 +1,116 @@
+"""The pixels of one warm spot, and what their shape says: a thing, lettering, or a lone pixel."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamer.frame import Image
+from streamer.jit import helper
+from streamer.targets.pyramid import RADIUS, Plane
+
+LONGEST = 96  # pixels; a spot that reaches further is part of the scene
+OUTLINE_SHARE = 0.4  # a spot ends at this share of its height above the background
+GLOW_SHARE = 0.08  # a lens gives the pixels beside a point more than this share of it
+CRISP = 10.0  # deviations of the noise; a fainter spot has too ragged an outline to judge
+STROKE = 3.5  # pixels; lines and letters are drawn no thicker
+SLENDER = 4.0  # times its thickness, which a drawn line is at least long
+LETTER_RUNS = 2.5  # bright runs in a row of pixels, from which it is taken for writing
+LETTER_REACH = 12  # pixels to each side, at least, in which they are counted
+
+Box: TypeAlias = tuple[int, int, int, int]  # left, top, and the column and row past the end
+NO_BOX = (0, 0, 0, 0)
+
+
+@helper
+def flood(
+    image: Image, smooth: Plane, x: int, y: int, level: float, queue: NDArray[np.intp]
+) -> Box:
+    """The box of the pixels at or above `level` that are joined to (x, y).
+
+    They are joined in `smooth`, where noise leaves no holes, and boxed in `image`, which is sharp.
+    """
+    height, width = image.shape
+    left, top, right, bottom = width, height, 0, 0
+    queue[0, 0], queue[0, 1] = x, y
+    done, count = 0, 1
+    kept = np.empty(len(queue), np.float32)
+    kept[0], smooth[y + RADIUS, x + RADIUS] = smooth[y + RADIUS, x + RADIUS], -np.inf
+    while done < count <= len(queue) - 4 and max(right - left, bottom - top) <= LONGEST:
+        x, y = queue[done, 0], queue[done, 1]
+        done += 1
+        if image[y, x] >= level:
+            left, top, right, bottom = (
+                min(left, x),
+                min(top, y),
+                max(right, x + 1),
+                max(bottom, y + 1),
+            )
+        for u, v in ((x - 1, y), (x + 1, y), (x, y - 1), (x, y + 1)):
+            if 0 <= u < width and 0 <= v < height and smooth[v + RADIUS, u + RADIUS] >= level:
+                queue[count, 0], queue[count, 1] = u, v
+                kept[count], smooth[v + RADIUS, u + RADIUS] = (
+                    smooth[v + RADIUS, u + RADIUS],
+                    -np.inf,
+                )
+                count += 1
+    for i in range(count):
+        smooth[queue[i, 1] + RADIUS, queue[i, 0] + RADIUS] = kept[i]
+    is_whole = done == count and 0 < max(right - left, bottom - top) <= LONGEST
+    return (left, top, right, bottom) if is_whole else NO_BOX
+
+
+@helper
+def brightest(image: Image, box: Box) -> tuple[int, int]:
+    left, top, right, bottom = box
+    x, y = left, top
+    for v in range(top, bottom):
+        for u in range(left, right):
+            if image[v, u] > image[y, x]:
+                x, y = u, v
+    return x, y
+
+
+@helper
+def _runs(image: Image, box: Box, level: float) -> tuple[int, int]:
+    """How many pixels of the box reach `level`, and in how many runs along its rows."""
+    left, top, right, bottom = box
+    pixels = starts = 0
+    for y in range(max(top, 0), min(bottom, image.shape[0])):
+        was_in = False
+        for x in range(max(left, 0), min(right, image.shape[1])):
+            is_in = image[y, x] >= level
+            pixels += is_in
+            starts += is_in and not was_in
+            was_in = is_in
+    return pixels, starts
+
+
+@helper
+def is_drawn(image: Image, box: Box, background: float, noise: float) -> bool:
+    """Whether it looks burnt in: made of thin lines, or one of a row of letters."""
+    left, top, right, bottom = box
+    x, y = brightest(image, box)
+    if image[y, x] - background < CRISP * noise:
+        return False
+    level = (image[y, x] + background) / 2
+    area, across = _runs(image, box, level)
+    length = (across + _runs(image.T, (top, left, bottom, right), level)[1]) / 2
+    if area / length <= STROKE and length >= SLENDER * area / length:
+        return True
+    reach = max(2 * (bottom - top), LETTER_REACH)
+    in_line = _runs(image, (left - reach, top, right + reach, bottom), level)[1]
+    return in_line >= LETTER_RUNS * (bottom - top)
+
+
+@helper
+def is_lone(image: Image, box: Box, background: float, noise: float) -> bool:
+    """Whether it is a pixel, or up to 2×2, without the glow that a lens gives a real point."""
+    left, top, right, bottom = box
+    if max(right - left, bottom - top) > 2:
+        return False
+    x, y = brightest(image, box)
+    height, width = image.shape
+    beside = float(image[y, max(left - 1, 0)]) + float(image[y, min(right, width - 1)])
+    beside += float(image[max(top - 1, 0), x]) + float(image[min(bottom, height - 1), x])
+    return beside / 4 - background < GLOW_SHARE * (image[y, x] - background) + noise

@@ -1,0 +1,44 @@
+"""Made-up scenes with known targets."""
+
+import cv2
+import numpy as np
+
+import streamer
+
+NOISE = {np.uint8: 2.0, np.uint16: 6.0}
+
+
+def sky(shape=(192, 256)):
+    """Scenes are in deviations of the noise, until `sensed`."""
+    return np.zeros(shape) + np.linspace(0, 6, shape[0])[:, None]
+
+
+def ground(shape, seed=0):
+    texture = cv2.GaussianBlur(np.random.default_rng(seed).normal(size=shape), (0, 0), 5)
+    return texture * 4 / texture.std()
+
+
+def with_blob(scene, x, y, height, sigma=1.2):
+    rows, columns = np.ogrid[: scene.shape[0], : scene.shape[1]]
+    return scene + height * np.exp(-((columns - x) ** 2 + (rows - y) ** 2) / (2 * sigma**2))
+
+
+def sensed(scene, seed=0, dtype=np.uint16, noise=None):
+    noisy = scene + np.random.default_rng(seed).normal(size=scene.shape)
+    counts = noisy * (noise or NOISE[dtype]) + (80 if dtype == np.uint8 else 8000)
+    return counts.round().clip(0, np.iinfo(dtype).max).astype(dtype)
+
+
+def centre(target):
+    """As a pixel's column and row."""
+    return target["x"] + (target["width"] - 1) / 2, target["y"] + (target["height"] - 1) / 2
+
+
+def followed(frames, enhancer="auto", **settings):
+    done = []
+    with streamer.Pipeline(
+        enhancer, publish=None, live=False, on_frame=done.append, targets=True, **settings
+    ) as pipeline:
+        for frame in frames:
+            pipeline.push(frame)
+    return [frame.meta["targets"] for frame in done]
