@@ -89,6 +89,7 @@ def test_beyond_loopback_every_route_but_health_needs_the_token(serve, camera, c
     traded = site.get(f"/?token={token}")
     cookie = traded.headers["Set-Cookie"]
     assert (traded.status, traded.headers["Location"]) == (303, "./")
+    assert site.get(f"/?video=off&token={token}&t=5").headers["Location"] == "./?video=off&t=5"
     assert "HttpOnly" in cookie and "SameSite=Lax" in cookie and token not in cookie
     assert site.get("/", {"Cookie": cookie.partition(";")[0]}).status == 200
 

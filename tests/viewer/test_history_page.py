@@ -139,3 +139,9 @@ def test_without_a_history_the_page_plots_what_it_sees_and_sounds_and_notifies(
     wait_until(lambda: page.evaluate("noted.tones") >= 6)  # the sample, and the alarm's repeat
     page.click("#silence")
     expect(page.locator("#silence")).to_be_hidden()
+
+    camera.announce("alarm", region="sky", condition="target", arrived=1)
+    expect(page.locator("#events b").first).to_have_text("Target: sky")
+    camera.status["alarms"] = ["sky"]
+    expect(page.locator("#alarm-banner")).to_contain_text("sky")
+    assert page.evaluate("noted.titles.slice(2)") == ["yard · Target: sky"]

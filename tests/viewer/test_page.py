@@ -211,6 +211,17 @@ def test_alarms_regions_and_position(serve, camera, open_page):
     page.set_viewport_size(wide)
 
 
+def test_a_target_is_enlarged_from_its_place_in_a_frame_that_was_shrunk(serve, camera, open_page):
+    picture = np.zeros((96, 4096), np.uint8)
+    picture[40:56, 3000:3016] = 255
+    camera.paint, camera.raw = lambda index: picture, None
+    camera.meta["targets"] = [{"id": 1, "x": 3000, "y": 40, "width": 16, "height": 16, "score": 5}]
+    page = open_page(serve(camera).url)
+    page.click(".next-target")
+    middle = "canvas => canvas.getContext('2d').getImageData(160, 160, 1, 1).data[0]"
+    assert page.locator(".loupe canvas").evaluate(middle) > 240
+
+
 def test_a_peers_text_stays_text_and_its_nonsense_breaks_nothing(serve, make_camera, open_page):
     camera = make_camera(ODD_NAME)
     camera.status |= {"alarms": [ODD_NAME], "faults": {ODD_NAME: 1}, "enhancer": f"{ODD_NAME}:=+,"}

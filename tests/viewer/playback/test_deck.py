@@ -214,6 +214,27 @@ def test_a_recording_that_is_still_being_written(tmp_path):
         assert np.allclose(overview_of(workshop)["alarms"], [(1.5, 1.5)])
 
 
+@pytest.mark.parametrize("count", [5, 40])
+def test_a_file_that_is_replaced_loses_its_marks(tmp_path, count):
+    record(tmp_path / "a.mkv", [frame(index, alarms=["door"]) for index in range(10)])
+    workshop = workshop_for(open_deck(tmp_path)[1])
+    assert overview_of(workshop)["alarms"]
+    (tmp_path / "a.mkv").unlink()
+    record(tmp_path / "a.mkv", [frame(100 + index) for index in range(count)])
+    workshop.load("page", open_deck(tmp_path)[1].parts)
+    assert overview_of(workshop)["alarms"] == []
+
+
+def test_a_page_that_knows_a_file_as_shorter_starts_no_new_search(site, monkeypatch):
+    layout = open_deck(site)[1]
+    workshop, (size, time_ns) = workshop_for(layout), layout.parts[-1].version
+    whole = overview_of(workshop)
+    monkeypatch.setattr(workshop_module, "_TURN_SECONDS", 0)
+    behind = layout.parts[-1]._replace(version=(size - 1, time_ns - 1))
+    workshop.load("other", [*layout.parts[:-1], behind])
+    assert workshop.overview("other") == whole
+
+
 def test_stuck_pixels_are_left_out_of_a_paused_frame_and_a_plot(tmp_path):
     rng, frames = np.random.default_rng(0), [frame(index, fps=30) for index in range(60)]
     for each in frames:
@@ -252,6 +273,7 @@ def test_a_gallery_of_stills_of_different_sizes(tmp_path):
     after = deck.step(1)
     assert after.file == "10.png" and after.frame.metrics["corner.max"] == 10
     assert "3.png" in after.status["warnings"][0] and deck.step(-1).file == "2.png"
+    assert deck.advance(0).frame.metrics["corner.max"] == 10
 
 
 @pytest.mark.parametrize("name", ["version-1.mkv", "version-2.mkv", "version-2-rounded.mkv"])

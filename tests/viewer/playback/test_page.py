@@ -13,7 +13,8 @@ from streamer.cli.run import _own_subscription
 from streamer.engine.pipeline_file import load_run
 from streamer.engine.run import Run
 from streamer.radiometry import Planck
-from streamer.viewer.playback import routes
+from streamer.side_process import SideProcess
+from streamer.viewer.playback import hosted, routes
 from streamer.viewer.playback.offer import shelves_of_run
 from streamer.viewer.playback.shelf import Shelf
 from streamer.viewer.service import Viewer
@@ -155,6 +156,26 @@ def test_an_event_of_a_run_opens_at_its_moment(offer, open_page, exits, tmp_path
     expect_frame(popup.value, 7)
     expect(popup.value.locator("#file")).to_have_text("site.mkv")
     assert run.streams["gate"].describe()["sinks"]["recorder"].lost == 0
+
+
+def test_a_page_goes_on_at_its_place_when_its_process_dies(offer, open_page, tmp_path, monkeypatch):
+    started = []
+
+    def start(niceness):
+        started.append((niceness, SideProcess(niceness)))
+        return started[-1][1]
+
+    monkeypatch.setattr(hosted, "SideProcess", start)
+    record(tmp_path / "a.mkv", [frame(index) for index in range(9)])
+    page = open_page(f"{offer([Shelf(tmp_path)]).url}?recording=&t=0.5")
+    expect_frame(page, 5)
+    next(deck for niceness, deck in started if not niceness).kill()
+
+    def has_stepped():
+        page.keyboard.press(".")
+        return page.locator(".tile").evaluate_all("tiles => tiles[0]?.dataset.index > 5")
+
+    wait_until(has_stepped)
 
 
 def test_the_number_of_playing_pages_is_bounded(offer, tmp_path, monkeypatch):
