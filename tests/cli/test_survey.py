@@ -94,6 +94,7 @@ def test_a_card_converts_in_one_command(tmp_path, monkeypatch):
     for path, tags in zip(written, tags_of(*written), strict=True):
         np.testing.assert_array_equal(tifffile.imread(path), expected, strict=True)
         assert {name: tags.get(name) for name in KEPT} == KEPT
+        assert tags["XResolution"] == tags["YResolution"] == tags["ResolutionUnit"] == 1
 
 
 def test_counts_keep_the_tags_and_a_picture_does_not(tmp_path):

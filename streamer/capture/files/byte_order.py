@@ -9,6 +9,7 @@ _FEWEST_PIXELS = 256
 _SMOOTHER = 8  # times; a swapped scene is tens to hundreds of times rougher than a sound one
 _FEWEST_LEVELS = 16  # a swapped scene's noise runs through the high byte
 _SENSOR_COUNTS = range(1024, 65280)  # where the middle of a scene lies
+_PADDING = (0, 127, 128, 255)  # the low bytes that programs put after 8 bits
 
 
 def is_swapped(pixels: Image) -> bool:
@@ -25,10 +26,9 @@ def is_swapped(pixels: Image) -> bool:
         return False
     if len(np.unique(pairs)) > levels:
         return True
-    # The low byte follows from the high one, as in 8 bits that were scaled up. A swapped scene of
-    # so few levels differs only if it lies across a multiple of 256.
+    # The low byte follows from the high one, in a scene of so few levels as in 8 bits scaled up.
     low, high = int(swapped.min()), int(swapped.max())
-    return high - low < 256 and low >> 8 != high >> 8
+    return high - low < 256 and not (low >> 8 == high >> 8 and low >> 8 in _PADDING)
 
 
 def _roughness(pairs: Image) -> float:

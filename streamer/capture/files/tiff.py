@@ -122,7 +122,7 @@ class Tiff(Reader):
                 upright(_no_data(page, samples), orientation),
                 self.source,
             )
-        if visible.by_tags(tags):
+        if self.source.options.source_palette is None and visible.is_visible_array(tags, pixels):
             self.source.warn_once(visible.WARNING)
         frame = self.source.counts.frame(pixels)
         frame.no_data = no_data

@@ -55,6 +55,15 @@ def is_visible(tags: PhotoTags, picture: "av.VideoFrame") -> bool:
     )
 
 
+def is_visible_array(tags: PhotoTags, pixels: Image) -> bool:
+    if (verdict := by_tags(tags)) is not None:
+        return verdict
+    if pixels.ndim < 3 or pixels.dtype != np.uint8:
+        return False
+    rows, columns = (max(1, side // _SAMPLE_SIDE) for side in pixels.shape[:2])
+    return has_natural_colours(pixels[::rows, ::columns])
+
+
 def has_natural_colours(rgb: Image) -> bool:
     """Palettes are grey or vivid, or else have one warm and one cool colour for each brightness.
     Daylight gives muted colours, and many of them."""

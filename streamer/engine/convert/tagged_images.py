@@ -37,6 +37,12 @@ _IN_PIXELS = {
     "CalibratedOpticalCenterY": 1,
     "DewarpData": 4,
 }
+# Baseline TIFF wants a resolution: square pixels, in no unit.
+_NO_RESOLUTION = {
+    282: Entry.of_numbers(RATIONAL, 1),
+    283: Entry.of_numbers(RATIONAL, 1),
+    296: Entry.of_numbers(SHORT, 1),
+}
 _PNG_HEADER_BYTES = 33
 
 
@@ -65,7 +71,7 @@ def export_tags(frame: Frame, pixels: NDArray[Any]) -> PhotoTags | None:
 
 def tiff_bytes(pixels: NDArray[Any], tags: PhotoTags, no_data: float | None) -> bytes:
     main = grey_layout(pixels.shape[1], pixels.shape[0], pixels.dtype, pixels.nbytes)
-    main.update(tags.main)
+    main.update(_NO_RESOLUTION | tags.main)
     if tags.xmp:
         main[Tag.XMP] = Entry(BYTE, tags.xmp)
     if no_data is not None:

@@ -160,6 +160,12 @@ def test_a_visible_photo_is_warned_of_alone_and_left_out_among_thermal_ones(tmp_
     assert among.warnings == [f"{tmp_path}: left out 1 visible-light photo(s): {name}"]
 
 
+@pytest.mark.parametrize("name", ["a.jpg", "a.png", "a.tif"])
+def test_a_visible_photo_with_no_tags_is_told_by_its_colours(tmp_path, name):
+    Image.fromarray(drone.landscape()).save(tmp_path / name)
+    assert ["visible-light" in warning for warning in read(tmp_path / name).warnings] == [True]
+
+
 def test_a_folder_of_visible_photos_is_read(tmp_path):
     for name, data in VISIBLE.items():
         write(tmp_path / name, data)

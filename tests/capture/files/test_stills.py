@@ -84,7 +84,9 @@ def scene(level, span, noise):
     return (level + span * smooth + rng.normal(0, noise, smooth.shape)).astype(np.uint16)
 
 
-@pytest.mark.parametrize("figures", [(7000, 7000, 10), (17000, 600, 40), (7120, 100, 2)], ids=str)
+@pytest.mark.parametrize(
+    "figures", [(7000, 7000, 10), (17000, 600, 40), (7120, 100, 2), (7000, 100, 2)], ids=str
+)
 def test_swapped_bytes_are_put_right_with_a_note(tmp_path, figures):
     pixels = scene(*figures)
     result = read(write(tmp_path / "a.png", encoded(pixels.byteswap())))
