@@ -4,6 +4,7 @@ import pytest
 
 from streamer.capture.files import expand
 from tests.capture.files.samples import counts, encoded, refusal, write
+from tests.support import WINDOWS, not_on_windows
 
 PNG = encoded(counts())
 
@@ -30,7 +31,8 @@ def test_clutter_is_left_out(tmp_path, pattern):
     fill(tmp_path, "LICENSE", "notes.txt", "Thumbs.db", data=b"Permission is granted")
     fill(tmp_path, "a.csv", data=b"1.5,2\n3,4")
     (tmp_path / "b.png").mkdir()
-    os.mkfifo(tmp_path / "c.png")
+    if not WINDOWS:
+        os.mkfifo(tmp_path / "c.png")
     assert names(tmp_path / pattern) == ["a.jpg"]
 
 
@@ -53,7 +55,7 @@ def test_subfolders_need_a_glob(tmp_path, monkeypatch):
     fill(tmp_path / "day10", "1.png")
     fill(tmp_path / "day2", "2.png")
     assert "**" in refusal(tmp_path)
-    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("USERPROFILE" if WINDOWS else "HOME", str(tmp_path))
     assert names("~/**/*") == ["2.png", "1.png"]
 
 
@@ -61,11 +63,9 @@ def test_what_is_not_there(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert "holds no images" in refusal(tmp_path)
     fill(tmp_path, "Flight.png")
-    os.mkfifo("pipe")
-    os.symlink("gone", "link")
     for location, words in (
         ("dmeo", "did you mean 'demo'?"),
-        ("flight.png", "did you mean 'Flight.png'?"),
+        ("fligt.png" if WINDOWS else "flight.png", "did you mean 'Flight.png'?"),
         ("127.0.0.1:5555", "needs its scheme"),
         ("127.0.0.1/main", "needs its scheme"),
         ("0", "camera:N"),
@@ -74,7 +74,13 @@ def test_what_is_not_there(tmp_path, monkeypatch):
         ("a\0b", "no such file"),
         ("*.seq", "nothing matches"),
         ("", "empty"),
-        ("pipe", "pipe or a device"),
-        ("link", "No such file"),
     ):
         assert words in refusal(location)
+
+
+@not_on_windows("keeps no pipes among its files")
+def test_a_pipe_and_a_link_to_nowhere(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    os.symlink("gone", tmp_path / "link")
+    assert "pipe or a device" in refusal(tmp_path / "pipe")
+    assert "No such file" in refusal(tmp_path / "link")

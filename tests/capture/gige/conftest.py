@@ -3,8 +3,7 @@ import contextlib
 import pytest
 
 from tests.capture.gige.fake import FakeCamera
-from tests.support import missing
-from tools.loopback import only_loopback
+from tests.support import enter_private_network
 
 
 @pytest.fixture(autouse=True)
@@ -12,10 +11,7 @@ def private_network(tmp_path, monkeypatch):
     """GigE Vision has a fixed port, and broadcasts."""
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
     with contextlib.ExitStack() as exits:
-        try:
-            exits.enter_context(only_loopback())
-        except OSError:
-            missing("root and iproute2, for a network namespace")
+        enter_private_network(exits)
         yield
 
 
