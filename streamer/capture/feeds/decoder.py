@@ -93,14 +93,19 @@ class Decoder:
             self._damage.start(by_loss=picture.after_gap)
             self._discarded += self._started and not frames  # joining in mid-run is no fault
         decoded = [(self._lost_before(frame, picture), frame) for frame in frames]
-        missing = any(lost for lost, _ in decoded)
+        missing = sum(lost for lost, _ in decoded)
         if picture.after_gap or picture.damaged:
-            self._inbox.has_lost_video |= self._started and (faulty or missing)
+            self._inbox.has_lost_video |= self._started and (faulty or missing > 0)
             self._judge_gap(picture, bool(frames))
-        elif self.track.hides_losses and missing:
+        elif self.track.hides_losses and missing and not self._were_never_encoded(missing):
             self._note_missing(picture)
         self._count(picture, frames, faulty)
         return decoded
+
+    def _were_never_encoded(self, missing: int) -> bool:
+        """A busy sender skips frames before its encoder, which harms none that follow."""
+        numbers = self._numbers
+        return bool(numbers and not self._context.has_b_frames and numbers.would_show(missing))
 
     def _start_over(self) -> None:
         """After an error, FFmpeg's H.264 decoder leaves a trace of it in the next key frame."""

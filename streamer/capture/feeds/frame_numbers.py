@@ -18,6 +18,7 @@ class FrameNumbers:
     def __init__(self, parameter_sets: bytes | None) -> None:
         self._width: int | None = None  # in bits; None unless gaps are known to be forbidden
         self._last: int | None = None  # of the latest reference picture
+        self._numbers_all = True  # whether each picture so far has had a number of its own
         self._length_bytes = 0  # before each unit, where there are no start codes, as in FLV
         if parameter_sets and parameter_sets[0] == 1 and len(parameter_sets) > 8:
             self._note_unit(parameter_sets[8 : 8 + _HEAD_BYTES])
@@ -31,6 +32,15 @@ class FrameNumbers:
             if (verdict := self._note_unit(picture[at : at + _HEAD_BYTES])) is not None:
                 return verdict
         return False
+
+    def would_show(self, missing: int) -> bool:
+        """Whether the loss of so many pictures before the latest would have made it skip.
+
+        The numbers wrap, and start over at a key picture, which may be among the lost.
+        """
+        if self._width is None or self._last is None or not self._numbers_all:
+            return False
+        return missing < (self._last or 2**self._width)
 
     def _unit_starts(self, picture: bytes) -> Iterator[int]:
         at, size = 0, self._length_bytes
@@ -48,17 +58,20 @@ class FrameNumbers:
                 self._width = None  # in case it is cut short
                 self._width = _number_width(bits)
             elif kind in (1, 5):
-                return self._note_slice(bits, bool(head[0] & 0x60)) and kind == 1
+                return self._note_slice(bits, bool(head[0] & 0x60), starts_over=kind == 5)
         return None
 
-    def _note_slice(self, bits: Bits, is_reference: bool) -> bool:
+    def _note_slice(self, bits: Bits, is_reference: bool, starts_over: bool) -> bool:
         if self._width is None:
             return False
         for _ in range(3):  # its address, type and parameter set
             bits.exp_golomb()
         last, number = self._last, bits.take(self._width)
         self._last = number if is_reference else number - 1
-        return last is not None and (number - last) % 2**self._width > 1
+        if last is None or starts_over:
+            return False
+        self._numbers_all &= is_reference and number != last
+        return (number - last) % 2**self._width > 1
 
 
 def _number_width(bits: Bits) -> int | None:

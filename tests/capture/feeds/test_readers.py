@@ -17,6 +17,7 @@ from tests.capture.feeds.clips import (
     GOP,
     SENDER,
     START,
+    TICKS,
     Playback,
     clip,
     pieces,
@@ -62,6 +63,25 @@ def test_an_outage_that_begins_and_ends_in_mid_picture_is_counted_in_frames(pack
     played = Playback(flat(groups[: GOP + 1])[:-1]).wait(2)
     played.play(flat(groups[8 * GOP :])[3:]).wait(0.1)
     assert len(played.frames) + played.dropped == 96
+
+
+def test_frames_that_a_busy_sender_never_encoded_are_dropped_and_damage_nothing():
+    skipped_at = [GOP + 2, 2 * GOP + 4, 2 * GOP + 4]
+    pictures = [
+        (stamp + TICKS * sum(number >= at for at in skipped_at), data)
+        for number, (stamp, data) in enumerate(PICTURES)
+    ]
+    played = Playback(flat(in_ts(CODEC, pictures, ["stated lengths"])))
+    assert (played.frames, played.dropped, played.faults) == (TRUTH, 3, {})
+
+
+@pytest.mark.parametrize("count", [1, 2, GOP, 2 * GOP])
+def test_a_loss_that_the_counter_hides_is_damage_even_if_the_frame_numbers_join_up(count):
+    for at in range(GOP, 2 * GOP):
+        pictures = list(clip("h264 sliced").looped(2 * FRAMES))
+        del pictures[at : at + count]
+        played = Playback(flat(in_ts(CODEC, pictures)))
+        assert played.dropped >= count and set(played.uncounted) <= set(TRUTH)
 
 
 def test_numbers_that_skip_at_no_cost_stop_being_waited_for_and_counted():
