@@ -15,6 +15,11 @@ from streamer.video_out.picture import TICKS_PER_SECOND, LivePicture, packet_of
 _REFUSED = "connection refused; check the host and port, and that the server is running"
 _CLOSED = "the server closed the connection"
 _DENIED = "the server refused the stream; check the path, and the password or stream key"
+_UDP_PROBLEMS = {
+    errno.EACCES: "not allowed; a broadcast address takes udp://HOST:PORT?broadcast=1",
+    errno.EADDRNOTAVAIL: "localaddr is not an address of this machine",
+    errno.EIO: "check the host's name, and that any localaddr is an IP address",
+}
 
 
 class _Muxer:
@@ -46,15 +51,20 @@ def begin(url: str, format: str, options: dict[str, str], first: LivePicture) ->
         _muxer.write(first)
     except av.FFmpegError as failure:
         end()
-        error = network_error(failure)
-        if error.errno == errno.ECONNREFUSED:
-            return _REFUSED
-        if error.errno in (errno.ENETUNREACH, errno.EHOSTUNREACH, errno.EADDRNOTAVAIL):
-            return str(error.strerror).lower()
-        if error.errno == errno.EIO:
-            return "cannot connect; check the host's name, the path and any stream key"
-        return f"{_DENIED} ({error.strerror})"
+        return _why_not_begun(network_error(failure), is_udp=format in ("rtp", "mpegts"))
     return None
+
+
+def _why_not_begun(error: av.FFmpegError | OSError, is_udp: bool) -> str:
+    if error.errno == errno.ECONNREFUSED:
+        return _REFUSED
+    if error.errno in (errno.ENETUNREACH, errno.EHOSTUNREACH):
+        return str(error.strerror).lower()
+    if is_udp:  # no server has a say
+        return _UDP_PROBLEMS.get(error.errno or 0, f"sending failed: {error.strerror}")
+    if error.errno in (errno.EIO, errno.EADDRNOTAVAIL):
+        return "cannot connect; check the host's name, the path and any stream key"
+    return f"{_DENIED} ({error.strerror})"
 
 
 def write(picture: LivePicture) -> str | None:

@@ -3,9 +3,11 @@
 import asyncio
 import contextlib
 import re
-import socket
+from collections import deque
 
-_PORT_TRIES = 20
+from streamer.capture.feeds.listening import port_pair
+
+_RETRY_SECONDS = 0.002  # when the system's buffer is full
 _MOST_REPORTS = 64  # that are read at one time
 
 
@@ -51,20 +53,40 @@ class _Interleaved(Delivery):
 class _Datagrams(Delivery):
     """Over UDP, and only ever to the host that asked."""
 
-    def __init__(self, writer: asyncio.StreamWriter, ports: tuple[int, int]) -> None:
+    def __init__(self, writer: asyncio.StreamWriter, ports: tuple[int, int], room: int) -> None:
         host, _, *rest = writer.get_extra_info("peername")
         self._places = [(host, port, *rest) for port in ports]
-        self._sockets = _bind_pair(writer)
+        self._room = room
+        # The system takes about 100 kB at a time, and a key frame may be several times that.
+        self._waiting: deque[bytes] = deque()
+        self._cleanup = contextlib.ExitStack()
+        family, place = writer.get_extra_info("socket").family, writer.get_extra_info("sockname")
+        self._sockets = port_pair(family, place, self._cleanup)
+        for each in self._sockets:
+            each.setblocking(False)
         own = self._sockets[0].getsockname()[1]
         self.transport = (
             f"RTP/AVP;unicast;client_port={ports[0]}-{ports[1]};server_port={own}-{own + 1}"
         )
 
     def send(self, packets: list[bytes]) -> bool:
+        backlog = sum(map(len, self._waiting))
+        if backlog > self._room:
+            return False
+        self._waiting.extend(packets)
+        return backlog > 0 or self._flush()
+
+    def _flush(self) -> bool:
+        """Send what the system takes, and come back for the rest. Returns False on an error."""
         try:
-            for packet in packets:
+            while self._waiting:
+                packet = self._waiting[0]
                 self._sockets[_is_rtcp(packet)].sendto(packet, self._places[_is_rtcp(packet)])
+                self._waiting.popleft()
+        except BlockingIOError:
+            asyncio.get_running_loop().call_later(_RETRY_SECONDS, self._flush)
         except OSError:
+            self._waiting.clear()
             return False
         return True
 
@@ -77,8 +99,8 @@ class _Datagrams(Delivery):
         return self._places[1][0] in hosts
 
     def close(self) -> None:
-        for each in self._sockets:
-            each.close()
+        self._waiting.clear()
+        self._cleanup.close()
 
 
 def choose_delivery(offers: str, writer: asyncio.StreamWriter, room: int) -> Delivery | None:
@@ -95,27 +117,9 @@ def choose_delivery(offers: str, writer: asyncio.StreamWriter, room: int) -> Del
             ports = int(found[1]), int(found[2] or int(found[1]) + 1)
             if all(1024 <= port < 2**16 for port in ports):
                 with contextlib.suppress(OSError):
-                    return _Datagrams(writer, ports)
+                    return _Datagrams(writer, ports, room)
     return None
 
 
 def _is_rtcp(packet: bytes) -> bool:
     return 200 <= packet[1] <= 204
-
-
-def _bind_pair(writer: asyncio.StreamWriter) -> list[socket.socket]:
-    """An even port for RTP and the next for RTCP, at the address that the client dialled."""
-    family = writer.get_extra_info("socket").family
-    host, _, *rest = writer.get_extra_info("sockname")
-    for _ in range(_PORT_TRIES):
-        with contextlib.suppress(OSError), contextlib.ExitStack() as undo:
-            pair = [undo.enter_context(socket.socket(family, socket.SOCK_DGRAM)) for _ in range(2)]
-            for each in pair:
-                each.setblocking(False)
-                if family == socket.AF_INET6:  # the client may have come by IPv4
-                    each.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 0)
-            pair[0].bind((host, 0, *rest))
-            pair[1].bind((host, pair[0].getsockname()[1] ^ 1, *rest))
-            undo.pop_all()
-            return sorted(pair, key=lambda each: each.getsockname()[1])
-    raise OSError("no pair of ports is free")

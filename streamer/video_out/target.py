@@ -16,7 +16,10 @@ PATIENCE_SECONDS = 10.0  # for a server to answer, or to take one picture
 _FORMATS = {"rtp": "rtp", "udp": "mpegts", "rtmp": "flv", "rtmps": "flv", "rtsp": "rtsp"}
 # Both fit the packets of a VPN or a radio's tunnel. MPEG-TS comes in units of 188 bytes.
 _PACKET_BYTES = {"rtp": "1200", "udp": "1316"}
-_UDP_OPTIONS = ("ttl", "localaddr", "pkt_size", "broadcast")
+_UDP_OPTIONS = {
+    "rtp": ("ttl", "localaddr", "pkt_size"),  # FFmpeg's RTP cannot broadcast
+    "udp": ("ttl", "localaddr", "pkt_size", "broadcast"),
+}
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,11 @@ class PushTarget:
     @property
     def is_udp(self) -> bool:
         return self.address.scheme in _PACKET_BYTES
+
+    @property
+    def destination(self) -> tuple[str, str]:
+        """A name that may be shown, and what else tells it from others. UDP has only its port."""
+        return (f"UDP {self.address.place}", "") if self.is_udp else (str(self), self.url)
 
     def options(self, bitrate: int) -> dict[str, str]:
         """FFmpeg's options. They are of the muxer or of the protocol, and it takes its pick."""
@@ -85,11 +93,10 @@ def parse_target(url: str) -> PushTarget:
 
 def _udp_url(address: FeedAddress, rest: str) -> str:
     given = dict(parse_qsl(rest.partition("?")[2], keep_blank_values=True))
+    known = _UDP_OPTIONS[address.scheme]
     for name, value in given.items():
-        if name not in _UDP_OPTIONS:
-            raise UsageError(
-                f"{address.scheme}:// takes only the options {', '.join(_UDP_OPTIONS)}"
-            )
+        if name not in known:
+            raise UsageError(f"{address.scheme}:// takes only the options {', '.join(known)}")
         low, high = {"ttl": (0, 255), "pkt_size": (188, 65000)}.get(name, (0, 1))
         if name != "localaddr" and not (
             re.fullmatch(r"[0-9]{1,5}", value) and low <= int(value) <= high

@@ -1,6 +1,7 @@
 import socket
 import ssl
 import subprocess
+import sys
 import time
 
 import numpy as np
@@ -9,8 +10,10 @@ import pytest
 import streamer
 from streamer.capture.position.klv import KlvReader
 from streamer.errors import UsageError
-from streamer.video_out import pusher
-from streamer.video_out.target import PushTarget
+from streamer.h264 import H264Encoder
+from streamer.video_out import muxer, pusher
+from streamer.video_out.picture import LivePicture
+from streamer.video_out.target import PushTarget, parse_target
 from tests.support import need_program, wait_until
 from tests.video_out.rigs import HEIGHT, POSITION, WIDTH, ffmpeg, gstreamer
 
@@ -79,6 +82,21 @@ def test_a_long_outage_does_not_put_off_the_return_of_udp(camera, monkeypatch):
     subprocess.run(["ip", "address", "add", "192.0.2.1/32", "dev", "lo"], check=True)
     with streamer.open_source("udp://192.0.2.1:5700") as frames:
         assert next(iter(frames)).raw.shape == (HEIGHT, WIDTH)
+
+
+@pytest.mark.parametrize(
+    ("url", "words"),
+    [
+        ("udp://127.255.255.255:5600?localaddr=127.0.0.1", "broadcast=1"),
+        ("rtp://127.0.0.1:5600?localaddr=192.0.2.9", "not an address of this machine"),
+        ("udp://127.0.0.1:5600?localaddr=eth0", "localaddr is an IP address"),
+    ],
+)
+@pytest.mark.skipif(sys.platform != "linux", reason="these are Linux's errors")
+def test_udp_that_cannot_be_sent_blames_no_server(url, words):
+    target = parse_target(url)
+    first = LivePicture(*H264Encoder(10**6).encode(np.zeros((32, 32), np.uint8), 0), (32, 32), 1, 0)
+    assert words in muxer.begin(target.url, target.format, target.options(10**6), first)
 
 
 def test_a_server_that_never_answers_holds_up_nothing(camera, monkeypatch):
@@ -172,6 +190,8 @@ def test_the_last_frames_are_sent_before_the_end():
         ("udp://127.0.0.1:5600?hunter2=1", "only the options"),
         ("udp://127.0.0.1:5600?ttl=999", "0 to 255"),
         (["rtmp://127.0.0.1/live/hunter2"] * 2, "would be mixed"),
+        (["udp://127.0.0.1:5600", "rtp://127.0.0.1:5600?ttl=2"], "mixed at UDP 127.0.0.1:5600"),
+        ("rtp://127.0.0.1:5600?broadcast=1", "only the options ttl, localaddr, pkt_size$"),
         ([["hunter2"]], "list of texts"),
     ],
 )

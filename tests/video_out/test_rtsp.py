@@ -1,6 +1,7 @@
 import itertools
 import re
 import socket
+import subprocess
 import threading
 from types import SimpleNamespace
 
@@ -9,17 +10,19 @@ import numpy as np
 import pytest
 
 import streamer
+from streamer.capture.feeds import rtp
 from streamer.capture.feeds.rtsp import Login, Reply, take_message
 from streamer.errors import StreamerError
 from streamer.h264 import H264Encoder
 from streamer.overlay import Overlay
 from streamer.video_out import rtsp_client, rtsp_server
-from tests.support import wait_until
+from tests.support import need_program, wait_until
 from tests.video_out.rigs import HEIGHT, WIDTH, ffmpeg, gstreamer
 
 URL = "rtsp://127.0.0.1:8554/cam"
 TOKEN = "correct-horse-battery"
 TCP = "RTP/AVP/TCP;unicast;interleaved=0-1"
+_SO_RCVBUFFORCE = 33
 
 
 class Client:
@@ -74,7 +77,8 @@ def test_ffmpeg_and_gstreamer_play_over_tcp_and_udp_with_a_password(camera, proc
     readers = []
     for way in ("tcp", "udp"):
         readers.append(ffmpeg(processes, tmp_path / way, "-rtsp_transport", way, "-i", url))
-        source = f"rtspsrc location={url} protocols={way} latency=50 ! rtph264depay"
+        # Left alone, it gives UDP 5 s, which a busy machine can spend on the first frame.
+        source = f"rtspsrc location={url} protocols={way} latency=50 timeout=0 ! rtph264depay"
         readers.append(gstreamer(processes, tmp_path / f"gst-{way}", source))
     for reader in readers:
         reader.check("iron")
@@ -94,8 +98,8 @@ def test_it_encodes_once_for_all_and_only_while_one_plays(camera, encoded):
     wait_until(lambda: fed.health("restream").is_failing)
     clients = [Client().play() for _ in range(3)]
     assert fed.health("rtsp").reason == "3 clients"
-    heard = [set(itertools.islice(client.packets(), 60)) for client in clients]
-    assert set.intersection(*heard), "all get the same packets"
+    packet = next(clients.pop().packets())  # of the last to join, however long that took
+    assert all(packet in itertools.islice(client.packets(), 3000) for client in clients)
     assert [thread.name for thread in set(encoded)] == ["broadcast"]
     assert len(encoded) <= fed.pipeline._pushed
 
@@ -135,6 +139,23 @@ def test_a_client_that_stops_reading_slows_nobody_and_goes_on_at_a_key_frame(cam
             break
         last = number
     assert packet[12] & 31 == 24 and packet[15] & 31 == 7, "parameter sets come after the gap"
+
+
+def test_a_key_frame_larger_than_the_systems_buffer_comes_whole_over_udp(camera):
+    shape = "qdisc add dev lo root tbf rate 2mbit burst 4k latency 5s"
+    subprocess.run([need_program("tc"), *shape.split()], check=True)  # packets wait, as on a link
+    noise = np.random.default_rng(1).integers(0, 256, (512, 640), np.uint8)
+    camera(scene=lambda number: noise, rtsp="8554", bitrate="20M")
+    with socket.socket(type=socket.SOCK_DGRAM) as port:
+        port.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 2**23)
+        port.bind(("127.0.0.1", 5600))
+        port.settimeout(30)
+        client = Client()
+        session = client.ask("SETUP", Transport="RTP/AVP;client_port=5600-5601").header("session")
+        assert client.ask("PLAY", Session=session).status == 200
+        packets = [rtp.parse(port.recv(2000)) for _ in range(200)]
+    assert len({packet.stamp for packet in packets}) == 1
+    assert set(np.diff([packet.sequence for packet in packets]) % 2**16) == {1}
 
 
 def test_beyond_loopback_there_is_a_password_which_is_never_logged(camera, capsys, caplog):

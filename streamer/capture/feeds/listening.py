@@ -15,6 +15,7 @@ _CURES = {
     errno.EADDRINUSE: "another program has the port (a ground station?); close it or use another",
     errno.EADDRNOTAVAIL: "that is not this machine's address; give ours or 0.0.0.0",
     errno.EACCES: FORBIDDEN_PORT,
+    errno.ENODEV: "no interface leads to that group; add ?localaddr= with this machine's address",
 }
 
 
@@ -31,7 +32,7 @@ def bound_socket(address: FeedAddress, kind: socket.SocketKind) -> socket.socket
         # Windows cannot bind to a group.
         bound.bind(("", place[1]) if host.is_multicast and os.name == "nt" else place)
         if host.is_multicast and host.version == 4:
-            request = host.packed + socket.inet_aton(address.interface or "0.0.0.0")
+            request = host.packed + _packed(address.interface or "0.0.0.0")
             bound.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
         elif host.is_multicast:
             bound.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, host.packed + bytes(4))
@@ -43,6 +44,13 @@ def bound_socket(address: FeedAddress, kind: socket.SocketKind) -> socket.socket
     return bound
 
 
+def _packed(interface: str) -> bytes:
+    try:
+        return socket.inet_aton(interface)
+    except (OSError, ValueError):
+        raise OSError("localaddr must be an IPv4 address of this machine, not a name") from None
+
+
 def port_pair(
     family: socket.AddressFamily, place: tuple[Any, ...], cleanup: contextlib.ExitStack
 ) -> list[socket.socket]:
@@ -51,10 +59,12 @@ def port_pair(
     for _ in range(64):
         with contextlib.ExitStack() as attempt, contextlib.suppress(OSError):
             pair = [attempt.enter_context(socket.socket(family, socket.SOCK_DGRAM)) for _ in "ab"]
+            if family == socket.AF_INET6:  # the host may be an IPv4 address in that form
+                for port in pair:
+                    port.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 0)
             pair[0].bind((host, 0, *scope))
             pair[1].bind((host, pair[0].getsockname()[1] ^ 1, *scope))
             pair.sort(key=lambda port: port.getsockname()[1])
-            pair[0].setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BYTES)
             cleanup.enter_context(attempt.pop_all())
             return pair
     raise SourceError("no pair of UDP ports is free")

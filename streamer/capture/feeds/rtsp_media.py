@@ -11,6 +11,7 @@ from collections.abc import Iterator
 
 from streamer.capture.feeds import rtp
 from streamer.capture.feeds.inbox import Inbox
+from streamer.capture.feeds.listening import RECEIVE_BYTES
 from streamer.capture.feeds.rtp import RtpPacket
 from streamer.capture.feeds.rtp_order import REORDER_SECONDS
 from streamer.capture.feeds.rtsp_control import ControlConnection
@@ -31,6 +32,9 @@ class MediaPath:
         self._selector = selectors.DefaultSelector()
         for each in (control.socket, *ports):
             self._selector.register(each, selectors.EVENT_READ)
+        if ports:
+            with contextlib.suppress(OSError):  # some systems refuse what is past their limit
+                ports[0].setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BYTES)
         channel = re.search(r"interleaved=(\d{1,3})\b", transport)
         self._channel = int(channel[1]) if channel else 0
         self._channel_is_used = False

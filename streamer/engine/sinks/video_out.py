@@ -105,10 +105,10 @@ class RestreamSink(_BroadcastSink):
             for name, each in streams.items()
         }
         self._pushers: dict[str, list[Pusher]] = {}
-        uses = Counter(target for targets in self._targets.values() for target in targets)
+        uses = Counter(each.destination for targets in self._targets.values() for each in targets)
         if len(uses) > MAX_TARGETS:
             raise UsageError(f"one run restreams to at most {MAX_TARGETS} URLs; use --rtsp")
-        if twice := [target for target, count in uses.items() if count > 1]:
+        if twice := [name for (name, _), count in uses.items() if count > 1]:
             raise UsageError(
                 f"two streams would be mixed at {twice[0]}; give each restream URL once, "
                 "in the table of its stream"

@@ -1,6 +1,8 @@
+import contextlib
 import itertools
 import random
 import socket
+import sys
 import threading
 import time
 from collections import Counter
@@ -10,7 +12,9 @@ import pytest
 
 from streamer.capture.feeds.address import parse_address
 from streamer.capture.feeds.inbox import Inbox
+from streamer.capture.feeds.listening import bound_socket
 from streamer.capture.feeds.udp_link import listen
+from streamer.errors import SourceError
 from tests.capture.feeds.rigs import (
     H264,
     H265,
@@ -22,7 +26,7 @@ from tests.capture.feeds.rigs import (
     to_udp,
     udp_port,
 )
-from tests.support import need_program, wait_until
+from tests.support import enter_private_network, need_program, wait_until
 
 B_FRAMES = "-c:v libx264 -preset veryfast -x264-params bframes=2:b-adapt=0:rc-lookahead=0 -g 10"
 
@@ -171,6 +175,16 @@ def test_multicast_on_loopback(watch):
         sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, 0)
         feed.until(lambda: sender.sendto(clip, ("239.255.0.1", port)) and feed.frames)
     assert number_of(feed.frames[0].raw) == 1023  # frame 0, inverted
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="these are Linux's errors")
+@pytest.mark.parametrize(
+    ("query", "words"), [("", "no interface leads"), ("?localaddr=eth0", "not a name")]
+)
+def test_a_group_that_cannot_be_joined_is_explained(query, words):
+    with contextlib.ExitStack() as exits, pytest.raises(SourceError, match=words):
+        enter_private_network(exits)
+        bound_socket(parse_address(f"udp://239.255.0.1:5600{query}"), socket.SOCK_DGRAM)
 
 
 def test_a_taken_port_is_named_and_retried(processes, watch):
