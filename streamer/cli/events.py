@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from streamer.errors import UsageError
+from streamer.errors import UsageError, suggest
 
 _LISTED = 50
 _YEARS = range(1970, 2200)
@@ -66,6 +66,9 @@ def events(
         raise UsageError("--unacknowledged, --limit and --snapshots are for events, not --trends")
     is_list = not (output or as_json or trends)
     with reading(history.expanduser()) as database:
+        if stream and stream not in (known := kept.streams(database)):
+            # "No events" under a mistyped name would pass for a quiet night.
+            raise UsageError(f"{history} has no stream {stream!r}; {suggest(stream, known)}")
         if trends:
             columns, rows = export.TREND_COLUMNS, export.trend_rows(database, start, end, stream)
         else:

@@ -114,9 +114,13 @@ class Notice:
         if self.value is not None:
             is_level = self.detail("condition") not in ("rise", "difference")
             watched = self.detail("statistic" if is_level else "condition")
+            if versus := self.detail("versus"):
+                watched += f" to {versus}"
             yield f"{watched} {self.value:.1f} {unit}".strip()
         if self.limit is not None:
             yield f"limit {round(self.limit, 2):g} {unit}".strip()
+        if (area := number(self.details.get("area"))) is not None:
+            yield f"{area:.0f} pixel{'s' * (area != 1)} past it"  # too few clear an alarm
         if self.peak is not None and self.peak != self.value:
             yield f"peak {self.peak:.1f} {unit}".strip()
         if repeats := number(self.details.get("repeats")):

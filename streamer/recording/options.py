@@ -98,7 +98,7 @@ def parse_margin(value: str | float) -> float:
     """A duration that may be zero."""
     if not isinstance(value, str):
         return value
-    return 0 if re.fullmatch(r"\s*0+\.?0*\s*s?\s*", value) else parse_duration(value)
+    return 0 if re.fullmatch(r"\s*0+\.?0*\s*(ms|[smh])?\s*", value) else parse_duration(value)
 
 
 def parse_tolerance(value: str | None) -> Tolerance | None:

@@ -224,7 +224,7 @@ def test_events_are_listed_and_exported_with_names_as_text(tmp_path, capsys):
     assert len(list((tmp_path / "pictures").glob("*.jpg"))) == 2
     for filters, count in (
         ({"unacknowledged": True}, 1),
-        ({"stream": "roof"}, 0),
+        ({"stream": "gate"}, 2),
         ({"since": "2027-01-15T08:00:00.2Z"}, 1),
         ({"until": "2027-01-14"}, 0),
         ({"trends": True}, 4),
@@ -235,6 +235,14 @@ def test_events_are_listed_and_exported_with_names_as_text(tmp_path, capsys):
         ({"output": table}, "already exists"),
         ({"output": tmp_path / "a.xls"}, "must be a .csv"),
         ({"since": "18:00"}, "not a time"),
+        ({"stream": "gaet"}, "no stream 'gaet'; did you mean 'gate'"),
     ):
         with pytest.raises(UsageError, match=cause):
             events_command(path, **wrong)
+
+
+def test_a_stream_is_listed_without_the_others(tmp_path):
+    with database.writing(tmp_path / "site.db") as history:
+        for name in ("gate", "roof"):
+            events.add(history, Notice(id=name, event="alarm", stream=name, time_ns=1))
+        assert [entry.notice.id for entry in events.entries(history, stream="roof")] == ["roof"]

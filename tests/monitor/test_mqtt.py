@@ -27,8 +27,9 @@ class Mosquitto:
         places = f"{os.environ['PATH']}{os.pathsep}/usr/sbin"
         self._program = shutil.which("mosquitto", path=places) or missing("the program mosquitto")
 
-    def start(self, anonymous="true"):
-        self._config.write_text(f"listener {self.port} 127.0.0.1\nallow_anonymous {anonymous}\n")
+    def start(self, anonymous="true", *settings):
+        lines = f"listener {self.port} 127.0.0.1", f"allow_anonymous {anonymous}", *settings
+        self._config.write_text("".join(f"{line}\n" for line in lines))
         self.process = self._processes.start(self._program, "-c", self._config)
         wait_until(lambda: "running" in self.process.log())
 
@@ -107,6 +108,18 @@ def test_an_event_outlasts_the_broker_and_a_cut_connection_leaves_offline(broker
         (will,) = wait_until(lambda: [topic for topic in broker.heard if topic.startswith("cut/")])
         destination._link._client.socket().shutdown(socket.SHUT_RDWR)  # as a killed process does
         wait_until(lambda: broker.heard[will] == [b"online", b"offline"])
+
+
+def test_a_broker_that_takes_no_pictures_gets_the_rest_and_is_left_in_peace(broker, monkeypatch):
+    monkeypatch.setattr(mqtt, "PICTURE_SECONDS", 0.05)
+    broker.start("true", "max_packet_size 5000")
+    root = "thermal-streamer/gate"
+    with broker.listening(), pipeline(notify=f"mqtt://127.0.0.1:{broker.port}") as frames:
+        wait_until(lambda: frames.push(scene(20)) or len(broker.json(f"{root}/temperatures")) > 20)
+        assert broker.process.log().count("oversize") == 2
+        assert not frames.sinks["notifier"].is_failing
+        frames.push(scene(50))
+        wait_until(lambda: broker.json(f"{root}/event"))
 
 
 def test_a_refusal_and_a_port_without_tls_are_named(broker):

@@ -165,3 +165,10 @@ def test_a_test_message_tells_how_each_receiver_fared(hook, tmp_path, capsys):
     assert hook.events(1) == ["test"]
     lines = [f"http://{hook.address}: delivered", f"{dead}: connection refused"]
     assert capsys.readouterr().out.splitlines() == lines
+
+
+def test_the_words_explain_a_clearing_above_the_limit_and_name_the_other_region():
+    small = notice("alarm_cleared", statistic="max", value=19.1, limit=15, area=12)
+    assert small.explanation == "max 19.1 °C, limit 15 °C, 12 pixels past it"
+    warmer = notice(condition="difference", versus="bedroom", value=16, limit=15)
+    assert warmer.explanation == "difference to bedroom 16.0 °C, limit 15 °C"

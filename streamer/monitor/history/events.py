@@ -135,6 +135,12 @@ def entries(
         )
 
 
+def streams(database: sqlite3.Connection) -> list[str]:
+    """The names of all that have events or trends."""
+    query = "SELECT stream FROM events UNION SELECT stream FROM series"
+    return [name for (name,) in database.execute(query) if name]
+
+
 def count_unacknowledged(database: sqlite3.Connection) -> int:
     query = f"SELECT count(*) FROM events WHERE {_IS_UNACKNOWLEDGED}"
     return database.execute(query).fetchone()[0]

@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, TextIO
 
+from streamer.drafts import draft_path, write_whole
 from streamer.errors import UsageError, WriteError
 from streamer.monitor.history import events, trends
 from streamer.monitor.history.events import Entry
@@ -99,7 +100,7 @@ def write_file(
         raise UsageError(f"{path} is the history itself; choose another name")
     if os.path.lexists(path) and not overwrite:
         raise UsageError(f"{path} already exists; choose another name, or add --overwrite")
-    staged = path.with_name(f".events-{os.getpid()}.part")
+    staged = draft_path(path.parent)
     # Without the mark, Excel reads "°C" and names in its local code page.
     encoding = "utf-8-sig" if suffix == ".csv" else "utf-8"
     try:
@@ -120,7 +121,10 @@ def save_snapshots(database: sqlite3.Connection, entries: Iterable[Entry], folde
         name = "".join(filter(str.isalnum, entry.notice.id[:8]))
         path = folder / f"{entry.number}-{name}.jpg"
         if not os.path.lexists(path) and (jpeg := events.snapshot(database, entry.number)):
-            path.write_bytes(jpeg)
+            try:
+                write_whole(path, jpeg, sync=False)
+            except OSError as error:
+                raise WriteError(path, error) from None
 
 
 def _local(time_ns: int) -> str:

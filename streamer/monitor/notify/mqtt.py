@@ -1,6 +1,8 @@
 """`mqtt://` and `mqtts://`: events, temperatures, availability and pictures."""
 
 import contextlib
+import logging
+import math
 import re
 import threading
 import time
@@ -21,9 +23,12 @@ from streamer.monitor.notify.topics import Topics
 from streamer.monitor.tally import RegionTally, tallies_of
 from streamer.monitor.watcher import WatchedStream
 
+log = logging.getLogger(__name__)
+
 STATE_SECONDS = 1.0
 PICTURE_SECONDS = 10.0
-_TRIES_WITH_SNAPSHOT = 2
+_REFUSED_PICTURE_SECONDS = 3600.0
+_TRIES_WITH_JPEG = 2  # a broker that limits sizes hangs up on one
 _DEFAULT_BASE = "thermal-streamer"
 
 
@@ -58,7 +63,7 @@ class MqttBroker(Destination):
         self._intervals: dict[WatchedStream, _Interval] = {}
         self._devices: dict[WatchedStream, home_assistant.DiscoveredStream] = {}
         self._retained: dict[str, bytes] = {}  # as this connection has set them
-        self._pictured_at: dict[WatchedStream, float] = {}
+        self._pictures: dict[WatchedStream, tuple[float, int]] = {}  # when due, and failed tries
         self._states_due = 0.0
         self._unconfirmed = 0  # tries in a row at delivering over a connection
 
@@ -79,10 +84,9 @@ class MqttBroker(Destination):
     def deliver(self, notice: Notice, attempt: int) -> None:
         topics = Topics(self._base, notice.stream, notice.endpoint)
         with self._connection() as link:
-            # A broker that limits sizes hangs up. Attempts that found no broker prove nothing.
-            self._unconfirmed += 1
+            self._unconfirmed += 1  # attempts that found no broker prove nothing
             # First, for whoever fetches it on hearing of the event.
-            if notice.snapshot and self._unconfirmed <= _TRIES_WITH_SNAPSHOT:
+            if notice.snapshot and self._unconfirmed <= _TRIES_WITH_JPEG:
                 link.publish(topics.snapshot, notice.snapshot, retain=True)
             link.publish(topics.event, msgspec.json.encode(notice.message), confirm=True)
             self._unconfirmed = 0
@@ -134,11 +138,25 @@ class MqttBroker(Destination):
                 self._publish_picture(link, stream)
 
     def _publish_picture(self, link: BrokerLink, stream: WatchedStream) -> None:
-        now = time.monotonic()
-        if now - self._pictured_at.get(stream, -PICTURE_SECONDS) >= PICTURE_SECONDS:
-            self._pictured_at[stream] = now
+        now, (due, failures) = time.monotonic(), self._pictures.get(stream, (-math.inf, 0))
+        if now < due:
+            return
+        pause = PICTURE_SECONDS
+        try:
             if picture := stream.snapshots.take():
-                link.publish(self._topics(stream).picture, picture, retain=True)
+                link.publish(self._topics(stream).picture, picture, retain=True, confirm=True)
+            failures = 0
+        except DeliveryError:
+            if (failures := failures + 1) >= _TRIES_WITH_JPEG:  # each takes every stream offline
+                pause = _REFUSED_PICTURE_SECONDS
+                log.warning(
+                    "%s does not take a picture of %d kB; the next is tried in an hour",
+                    self.label,
+                    len(picture) // 1000,
+                )
+            raise
+        finally:
+            self._pictures[stream] = now + pause, failures
 
     def _retain(self, link: BrokerLink, topic: str, payload: bytes) -> None:
         if self._retained.get(topic) != payload:
