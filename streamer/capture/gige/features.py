@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
@@ -103,12 +104,20 @@ class Features:
             raise ValueError(f"the camera has no feature {name}")
         choices = self._choices(feature)
         if not choices:
-            return feature, _TRUTHS.get(str(value).lower(), value)
+            is_quoted = isinstance(value, str) and not self._holds_text(feature)
+            return feature, _unquoted(feature, str(value)) if is_quoted else value
         if isinstance(value, bool):
             value = "On" if value else "Off"
         if isinstance(value, str) and (choice := _spelling(value, choices)):
             return feature, choice
         raise ValueError(f"{name} offers only {', '.join(choices)}, not {value}")
+
+    def _holds_text(self, feature: str) -> bool:
+        try:
+            self._camera.get_string(feature)
+        except GenicamError:
+            return False
+        return True
 
     def _choices(self, feature: str) -> list[str]:
         try:
@@ -120,7 +129,10 @@ class Features:
         if isinstance(value, bool):
             self._camera.set_boolean(feature, value)
         elif isinstance(value, int):
-            self._camera.set_integer(feature, value)
+            try:
+                self._camera.set_integer(feature, value)
+            except GenicamError:  # 30, written for 30.0
+                self._camera.set_float(feature, value)
         elif isinstance(value, float):
             self._camera.set_float(feature, value)
         elif self._choices(feature):
@@ -144,7 +156,17 @@ def _spelling(word: str, known: Iterable[str]) -> str | None:
     return word if word in alike else next(iter(alike), None)
 
 
+def _unquoted(feature: str, text: str) -> FeatureValue:
+    for parse in (int, float):
+        with suppress(ValueError):
+            return parse(text)
+    if (truth := _TRUTHS.get(text.strip().lower())) is None:
+        raise ValueError(f"{feature} takes a number, true or false, not {text}")
+    return truth
+
+
 def _same(found: FeatureValue, wanted: FeatureValue) -> bool:
-    if isinstance(wanted, float):  # a camera rounds to what its register holds
-        return math.isclose(float(found), wanted, rel_tol=1e-3)
+    # A camera rounds a fraction to what its register holds.
+    if isinstance(wanted, float) or (isinstance(found, float) and not found.is_integer()):
+        return math.isclose(float(found), float(wanted), rel_tol=1e-3)
     return found == wanted

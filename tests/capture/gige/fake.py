@@ -34,6 +34,16 @@ def switch(name, slot):
     return node + register(f"{name}Reg", _SPARE_REGISTERS + 4 * slot)
 
 
+def fraction(name, slot):
+    """Its register holds its inverse, as that of a frame rate does, so most values are rounded."""
+    return (
+        f'<Float Name="{name}"><pValue>{name}Inverse</pValue></Float>'
+        f'<Converter Name="{name}Inverse"><FormulaTo>1000000.0 / FROM</FormulaTo>'
+        f"<FormulaFrom>1000000.0 / TO</FormulaFrom><pValue>{name}Reg</pValue></Converter>"
+        + register(f"{name}Reg", _SPARE_REGISTERS + 4 * slot)
+    )
+
+
 def _description(features, formats):
     commands = "".join(
         f'<Command Name="Acquisition{name}"><pValue>Running</pValue>'

@@ -14,12 +14,13 @@ from streamer.capture import make_source
 from streamer.capture.cameras.profile import Profiles, user_folder
 from streamer.capture.gige import control
 from streamer.capture.gige import source as gige
+from streamer.capture.gige.features import Features
 from streamer.capture.gige.frame_ids import Arrival
 from streamer.capture.options import SourceOptions
 from streamer.cli.cameras import cameras
 from streamer.errors import UsageError
 from streamer.radiometry import Linear
-from tests.capture.gige.fake import HEIGHT, WIDTH, choice, switch
+from tests.capture.gige.fake import HEIGHT, WIDTH, choice, fraction, switch
 from tests.support import run_streamer
 
 slow = pytest.mark.slow
@@ -124,6 +125,20 @@ def test_a_users_profile_is_picked_by_model_and_reads_in_any_letter_case(fake):
     (frame,) = take(source)
     assert (source.info.details["profile"], frame.calibration) == ("mine", Linear(0.1, 0))
     assert (frame.raw.shape, camera.read(0)) == ((20, 32), 1)
+
+
+@slow
+def test_a_features_value_may_be_written_as_people_write_it(fake):
+    camera = fake(fraction("Rate", 0), switch("Lamp", 1))
+    with control.controlling("127.0.0.1") as opened:
+        features = Features(opened)
+        for rate, period in ((50, 20000), (30, 33333), ("40", 25000), (" 12.5", 80000)):
+            assert features.apply({"Rate": rate}) == {}
+            assert camera.read(0) == period
+        for lamp, state in (("On", 1), (0, 0), (1, 1), ("false", 0)):
+            assert features.apply({"Lamp": lamp, "Width": "32"}) == {}
+            assert camera.read(1) == state
+        assert "takes a number" in features.apply({"Rate": "fast"})["Rate"]
 
 
 @slow
