@@ -7,20 +7,15 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, Self
 
-import numpy as np
-
 from streamer import meta
-from streamer.capture.corrections import apply_corrections
+from streamer.capture.adjustments import apply_options
 from streamer.capture.options import SourceOptions
-from streamer.errors import SourceError, UsageError
-from streamer.frame import Frame, Image, size_problem
-from streamer.radiometry import Linear
+from streamer.errors import UsageError
+from streamer.frame import Frame
 from streamer.recording.options import parse_duration
 from streamer.redaction import redact, redact_url
-from streamer.regions import move_regions
 from streamer.status import StreamState
 
 log = logging.getLogger(__name__)
@@ -108,57 +103,11 @@ class Source(ABC):
             log.warning("%s: %s", self.label, redact(message))
 
     def adjust(self, frame: Frame) -> Frame:
-        """Turn, number, calibrate and time a frame that `read` gave."""
-        pixels = frame.image if frame.raw is None else frame.raw
-        assert pixels is not None
-        if problem := size_problem(pixels.shape[1], pixels.shape[0]):
-            raise SourceError(f"{self.label}: {problem}")
-        if self.options.flip or self.options.rotate:
-            move_regions(frame, partial(self._upright_place, pixels.shape))
-        if frame.raw is not None:
-            frame.raw = self._upright(frame.raw)
-        if frame.image is not None:
-            frame.image = self._upright(frame.image)
-        if frame.no_data is not None:
-            frame.no_data = self._upright(frame.no_data)
-        if frame.tags and (self.options.flip or self.options.rotate):
-            frame.tags = frame.tags.off_the_map()
+        """Turn, calibrate, number and time a frame that `read` gave."""
+        apply_options(frame, self.options, self.label, self.warn_once)
         if not self.recorded:
             frame.index = self._next_index
             self._next_index += 1
-        calibration = frame.calibration
-        self._calibrate(frame)
-        if corrections := self.options.corrections:
-            frame.calibration = apply_corrections(frame.calibration, corrections, self.warn_once)
-        if frame.calibration != calibration:  # what was recorded of its regions no longer holds
-            frame.metrics = {}
-            meta.ALARMS.remove(frame)
-            if targets := meta.TARGETS.get(frame):
-                for target in targets:
-                    target.pop("max_c", None)
-                meta.TARGETS.set(frame, targets)
         if self.live and not frame.time_ns:
             frame.time_ns = time.time_ns()
         return frame
-
-    def _upright(self, pixels: Image) -> Image:
-        if self.options.flip in ("horizontal", "both"):
-            pixels = pixels[:, ::-1]
-        if self.options.flip in ("vertical", "both"):
-            pixels = pixels[::-1]
-        if self.options.rotate:
-            pixels = np.rot90(pixels, -self.options.rotate // 90)
-        return np.require(pixels, pixels.dtype.newbyteorder("="), ["C", "A", "W"])
-
-    def _upright_place(self, shape: tuple[int, ...], x: int, y: int) -> tuple[int, int]:
-        height, width = shape
-        x = width - 1 - x if self.options.flip in ("horizontal", "both") else x
-        y = height - 1 - y if self.options.flip in ("vertical", "both") else y
-        for _ in range((self.options.rotate or 0) // 90):
-            x, y, width, height = height - 1 - y, x, height, width
-        return x, y
-
-    def _calibrate(self, frame: Frame) -> None:
-        options = self.options
-        if options.scale is not None and options.offset is not None:
-            frame.calibration = Linear(options.scale, options.offset)

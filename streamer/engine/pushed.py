@@ -1,15 +1,15 @@
 """Turns what a user pushes into a frame like any source's."""
 
+import functools
 import logging
 import time
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from streamer import meta
+from streamer.capture.adjustments import apply_options
 from streamer.capture.options import SourceOptions
-from streamer.capture.source import Source
 from streamer.frame import Frame, as_image
 from streamer.wire.messages import check_meta
 
@@ -18,18 +18,14 @@ log = logging.getLogger(__name__)
 _OLDEST_LIVE_SECONDS = 60  # a frame that was captured longer ago is footage
 
 
-class PushedFrames(Source):
-    """The source of a `Pipeline`. It reads nothing, but turns and calibrates as any source does."""
-
-    recorded = True
+class PushedFrames:
+    """What a `Pipeline` has in place of a source. It turns and calibrates as a source does."""
 
     def __init__(self, name: str, options: SourceOptions, live: bool) -> None:
-        super().__init__(name, options)
+        self._name, self._options = name, options
         self._is_footage = not live
         self._clashes: set[str] = set()
-
-    def read(self) -> Iterator[Frame]:
-        return iter(())
+        self._warn_once = functools.cache(lambda text: log.warning("%s: %s", name, text))
 
     def take(self, given: Frame, time_ns: int | None, extra: dict[str, Any], copy: bool) -> Frame:
         frame = Frame(
@@ -45,7 +41,8 @@ class PushedFrames(Source):
         if frame.meta:
             check_meta(frame.meta)
             self._settle_clashes(frame, extra)
-        return self.adjust(frame)
+        apply_options(frame, self._options, self._name, self._warn_once)
+        return frame
 
     def stamp(self, frame: Frame) -> None:
         """Latency counts from capture, but for footage from now."""
@@ -71,4 +68,4 @@ class PushedFrames(Source):
                 fates[key.name] = "is passed on but not acted on, as its type is not ours"
         if fresh := [f"{name!r} {fates[name]}" for name in fates if name not in self._clashes]:
             self._clashes.update(fates)
-            log.warning("%s: some keys of meta are also ours: %s", self.label, "; ".join(fresh))
+            log.warning("%s: some keys of meta are also ours: %s", self._name, "; ".join(fresh))
