@@ -132,12 +132,14 @@ def _examine(
     """
     height, width = image.shape
     finest, fine_clutter = levels[0].smooth, levels[0].clutter
-    queue, ring = np.empty((outline.LONGEST**2 // 2, 2), np.intp), np.empty(len(_RING), np.float32)
+    ring = np.empty(len(_RING), np.float32)
     count = 0
     for seed in range(len(seeds)):
         smooth, _, clutter = levels[int(seeds[seed, 1])]
         scale = 1 << int(seeds[seed, 1])
         x, y, contrast = _peak(smooth, int(seeds[seed, 2]), int(seeds[seed, 3]))
+        if contrast <= 0:
+            continue
         pixel = x * scale, y * scale, (x + 1) * scale, (y + 1) * scale
         inside = _grown(pixel, RADIUS * scale)
         near = _mean_around(fine_clutter, _cells(_grown(inside, 1), 1), NEAR)
@@ -154,13 +156,16 @@ def _examine(
         left, top, right, bottom = _grown(pixel, scale // 2)
         core = max(left, 0), max(top, 0), min(right, width), min(bottom, height)
         u, v = outline.brightest(finest[RADIUS:, RADIUS:], core)
+        if _is_outdone(found, count, u, v, score):
+            continue
         peak = finest[v + RADIUS, u + RADIUS]
         edge = background + outline.OUTLINE_SHARE * (peak - background)
         edge = max(edge, smooth[y + RADIUS, x + RADIUS] - contrast)
-        box = outline.flood(image, finest, u, v, min(edge, peak), queue)
+        longest = POINT_SIZE * (score / least) ** (1 / SIZE_POWER)
+        box = outline.flood(image, finest, u, v, min(edge, peak), longest)
         size = max(box[2] - box[0], box[3] - box[1])
         score /= max(size / POINT_SIZE, 1) ** SIZE_POWER
-        if not size or score < least or outline.is_drawn(image, box, background, noise):
+        if not size or outline.is_drawn(image, box, background, noise):
             continue
         count = _add(found, count, box, score, outline.is_lone(image, box, background, noise))
         if count == len(found):
@@ -216,10 +221,13 @@ def _mean_around(clutter: Plane, cells: Box, reach: int) -> float:
     left, top, right, bottom = cells
     total, count = 0.0, 0
     for y in range(max(top - reach, 0), min(bottom + reach, clutter.shape[0])):
+        in_row = np.float32(0)  # a sum of its own, which need not wait for the last row's
         for x in range(max(left - reach, 0), min(right + reach, clutter.shape[1])):
-            if clutter[y, x] >= 0 and not (top <= y < bottom and left <= x < right):
-                total += clutter[y, x]
-                count += 1
+            value = clutter[np.uintp(y), np.uintp(x)]  # unsigned, to skip the test for wrapping
+            is_taken = (value >= 0) & ((y < top) | (y >= bottom) | (x < left) | (x >= right))
+            in_row += value if is_taken else np.float32(0)
+            count += is_taken
+        total += float(in_row)
     return total / max(count, 1)
 
 
@@ -231,6 +239,15 @@ def _strike_out(levels: Pyramid, box: Box) -> None:
         for y in range(max(top, 0), min(bottom, clutter.shape[0])):
             for x in range(max(left, 0), min(right, clutter.shape[1])):
                 clutter[y, x] = -1
+
+
+@helper
+def _is_outdone(found: NDArray[np.float64], count: int, x: int, y: int, score: float) -> bool:
+    """Whether the pixel is in a spot that already scores as much."""
+    for i in range(count):
+        if found[i, 0] <= x < found[i, 2] and found[i, 1] <= y < found[i, 3]:
+            return bool(found[i, 4] >= score)
+    return False
 
 
 @helper

@@ -3,7 +3,6 @@
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamer.frame import Image
 from streamer.jit import helper
@@ -23,41 +22,35 @@ NO_BOX = (0, 0, 0, 0)
 
 
 @helper
-def flood(
-    image: Image, smooth: Plane, x: int, y: int, level: float, queue: NDArray[np.intp]
-) -> Box:
-    """The box of the pixels at or above `level` that are joined to (x, y).
+def flood(image: Image, smooth: Plane, x: int, y: int, level: float, longest: float) -> Box:
+    """The box of the pixels at or above `level` that are joined to (x, y), unless it is too long.
 
     They are joined in `smooth`, where noise leaves no holes, and boxed in `image`, which is sharp.
     """
     height, width = image.shape
+    reach = int(min(longest, LONGEST))
+    side = 2 * reach + 3
+    is_met = np.zeros((side, side), np.bool_)  # round the start
+    queue = np.empty((side * side, 2), np.int32)
+    column, row = x - reach - 1, y - reach - 1
     left, top, right, bottom = width, height, 0, 0
-    queue[0, 0], queue[0, 1] = x, y
+    queue[0, 0], queue[0, 1], is_met[y - row, x - column] = x, y, True
     done, count = 0, 1
-    kept = np.empty(len(queue), np.float32)
-    kept[0], smooth[y + RADIUS, x + RADIUS] = smooth[y + RADIUS, x + RADIUS], -np.inf
-    while done < count <= len(queue) - 4 and max(right - left, bottom - top) <= LONGEST:
+    while done < count:
         x, y = queue[done, 0], queue[done, 1]
         done += 1
         if image[y, x] >= level:
-            left, top, right, bottom = (
-                min(left, x),
-                min(top, y),
-                max(right, x + 1),
-                max(bottom, y + 1),
-            )
+            left, top = min(left, x), min(top, y)
+            right, bottom = max(right, x + 1), max(bottom, y + 1)
+        is_inside = 0 < x - column < side - 1 and 0 < y - row < side - 1
+        if not is_inside or max(right - left, bottom - top) > reach:
+            return NO_BOX
         for u, v in ((x - 1, y), (x + 1, y), (x, y - 1), (x, y + 1)):
-            if 0 <= u < width and 0 <= v < height and smooth[v + RADIUS, u + RADIUS] >= level:
+            if 0 <= u < width and 0 <= v < height and not is_met[v - row, u - column]:
+                is_met[v - row, u - column] = True
                 queue[count, 0], queue[count, 1] = u, v
-                kept[count], smooth[v + RADIUS, u + RADIUS] = (
-                    smooth[v + RADIUS, u + RADIUS],
-                    -np.inf,
-                )
-                count += 1
-    for i in range(count):
-        smooth[queue[i, 1] + RADIUS, queue[i, 0] + RADIUS] = kept[i]
-    is_whole = done == count and 0 < max(right - left, bottom - top) <= LONGEST
-    return (left, top, right, bottom) if is_whole else NO_BOX
+                count += smooth[v + RADIUS, u + RADIUS] >= level
+    return (left, top, right, bottom) if right else NO_BOX
 
 
 @helper

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.frame import Image
-from streamer.jit import kernel
+from streamer.jit import helper, kernel
 
 LEVELS = 5  # each half the size of the last, so the ring's radius goes from 3 to 48 pixels
 RADIUS = 3  # of the ring, in a level's own pixels
@@ -40,17 +40,18 @@ def pyramid(image: Image) -> Pyramid:
 def _level(image: Image) -> Level:
     height, width = image.shape
     smooth = np.empty((height + 2 * RADIUS, width + 2 * RADIUS), f32)
-    _blur(image, smooth, np.empty(width + 2, f32))
-    rows, columns = (-(-side // CELL) for side in image.shape)
-    contrast, clutter = np.empty((2, rows, columns), f32)
-    _compare_with_rings(smooth, contrast, clutter, *np.zeros((2, columns * CELL), f32))
+    _blur(image, smooth)
+    cells = -(-height // CELL), -(-width // CELL)
+    contrast, clutter = np.empty(cells, f32), np.empty(cells, f32)
+    _compare_with_rings(smooth, contrast, clutter)
     return Level(smooth, contrast, clutter)
 
 
 @kernel
-def _blur(image: Image, smooth: Plane, sums: Plane) -> None:
+def _blur(image: Image, smooth: Plane) -> None:
     """By the binomial 1 2 1, which is about the blur of a lens."""
     height, width = image.shape
+    sums = np.empty(width + 2, f32)
     for place in range(height + 2 * RADIUS):
         y = min(max(place - RADIUS, 0), height - 1)
         above, row, below = image[max(y - 1, 0)], image[y], image[min(y + 1, height - 1)]
@@ -73,29 +74,37 @@ def _halve(image: Image, half: Plane) -> None:
             row[x] = (left + f32(upper[2 * x + 1]) + f32(lower[2 * x + 1])) * f32(0.25)
 
 
+@helper
+def _greater(a: float, b: float) -> float:
+    """One instruction, where `max` takes three to care for NaN."""
+    return a if a > b else b
+
+
 @kernel
-def _compare_with_rings(
-    smooth: Plane, contrast: Plane, clutter: Plane, most: Plane, total: Plane
-) -> None:
-    """`most` and `total` gather each column of a row of cells, and start as zeros."""
+def _compare_with_rings(smooth: Plane, contrast: Plane, clutter: Plane) -> None:
     height, width = smooth.shape[0] - 2 * RADIUS, smooth.shape[1] - 2 * RADIUS
+    # These gather each column of a row of cells.
+    most, total = np.zeros(CELL * contrast.shape[1], f32), np.zeros(CELL * contrast.shape[1], f32)
     for y in range(height):
         top, upper, row = smooth[y], smooth[y + 1], smooth[y + 3]
         lower, bottom = smooth[y + 5], smooth[y + 6]
         for x in range(width):
             a, b, c, d = top[x + 3], bottom[x + 3], row[x], row[x + 6]
             e, f, g, h = upper[x + 1], upper[x + 5], lower[x + 1], lower[x + 5]
-            brightest = max(max(max(a, b), max(c, d)), max(max(e, f), max(g, h)))
+            upright = _greater(_greater(a, b), _greater(c, d))
+            brightest = _greater(upright, _greater(_greater(e, f), _greater(g, h)))
             mean = (((a + b) + (c + d)) + ((e + f) + (g + h))) * f32(0.125)
-            most[x] = max(most[x], row[x + 3] - brightest)
+            most[x] = _greater(most[x], row[x + 3] - brightest)
             total[x] += abs(row[x + 3] - mean)
         if y % CELL == CELL - 1 or y == height - 1:
-            peaks, means, share = contrast[y // CELL], clutter[y // CELL], f32(1 / (y % CELL + 1))
+            peaks, means = contrast[y // CELL], clutter[y // CELL]
+            share = f32(1 / CELL / (y % CELL + 1))
             for cell in range(peaks.size):
-                x = CELL * cell
-                peaks[cell] = max(max(most[x], most[x + 1]), max(most[x + 2], most[x + 3]))
-                together = (total[x] + total[x + 1]) + (total[x + 2] + total[x + 3])
-                means[cell] = together * share * f32(1 / CELL)
+                left = _greater(most[CELL * cell], most[CELL * cell + 1])
+                peaks[cell] = _greater(left, _greater(most[CELL * cell + 2], most[CELL * cell + 3]))
+            for cell in range(means.size):
+                left = total[CELL * cell] + total[CELL * cell + 1]
+                means[cell] = (left + (total[CELL * cell + 2] + total[CELL * cell + 3])) * share
             means[-1] *= f32(CELL / ((width - 1) % CELL + 1))
             for x in range(width):
                 most[x] = total[x] = 0

@@ -41,8 +41,8 @@ class Track:
 
     def __init__(self, spot: Spot) -> None:
         self.id = 0  # until it is confirmed
-        self.spot, self.score = spot, spot.score
-        self.hits, self.misses = 1, 0
+        self.see(spot)
+        self.score, self.hits = spot.score, 1
         self.place = self._anchor = _centre(spot)
         self._velocity = 0j
         # The filter's variances of place and velocity, and their covariance; alike for x and y.
@@ -51,9 +51,10 @@ class Track:
         self._reading: tuple[int, int, int] | None = None
         self._changes = self._lone_hits = 0
 
-    @property
-    def size(self) -> int:
-        return max(self.spot.width, self.spot.height)
+    def see(self, spot: Spot) -> None:
+        self.spot, self.misses = spot, 0
+        self.size = max(spot.width, spot.height)
+        self._jitter = 1 + (self.size / 6) ** 2  # the variance of a spot's centre
 
     @property
     def variance(self) -> float:
@@ -69,10 +70,6 @@ class Track:
     def is_stuck(self) -> bool:
         """A lone pixel that keeps its place and value. A 9 Hz camera sends each frame thrice."""
         return 2 * self._lone_hits > self.hits and self._changes < max(2, self.hits // 5)
-
-    @property
-    def _jitter(self) -> float:
-        return 1 + (self.size / 6) ** 2
 
     def is_target(self, raw: Image, is_still: bool) -> bool:
         if is_still:
@@ -156,7 +153,7 @@ class Tracker:
         for track, number, is_shared in self._matches(spots):
             if not is_shared:  # the centre of two things that cross belongs to neither
                 track.correct(spots[number])
-            track.spot, track.misses = free.pop(number), 0
+            track.see(free.pop(number))
         self._tracks = [
             track
             for track in self._tracks

@@ -29,6 +29,20 @@ def sensed(scene, seed=0, dtype=np.uint16, noise=None):
     return counts.round().clip(0, np.iinfo(dtype).max).astype(dtype)
 
 
+def with_lettering(image, scale):
+    """What a drone burns into its 8-bit feed: lines of text, cross-hairs and corner marks."""
+    height, width = image.shape
+    lines = "ALT 120.5m  SPD 4.2 m/s", "2024-05-17 21:04:33", "N 47.1234 E 8.5678", "REC  IR 2x"
+    corners = (8, 25), (8, height - 12), (width // 2 - 30, 60), (width - 150, height - 50)
+    for line, corner in zip(lines, corners, strict=True):
+        cv2.putText(image, line, corner, cv2.FONT_HERSHEY_SIMPLEX, scale, 255, 1, cv2.LINE_AA)
+    x, y, thickness = width // 2, height // 2, 1 + (scale > 0.6)
+    for u, v in ((1, 0), (-1, 0), (0, 1), (0, -1)):
+        cv2.line(image, (x + 6 * u, y + 6 * v), (x + 24 * u, y + 24 * v), 255, thickness)
+        cv2.drawMarker(image, (x + 90 * u, y + 90 * v), 255, cv2.MARKER_CROSS, 14, thickness)
+    return image
+
+
 def centre(target):
     """As a pixel's column and row."""
     return target["x"] + (target["width"] - 1) / 2, target["y"] + (target["height"] - 1) / 2
