@@ -84,6 +84,10 @@ class HeatReader:
             return self._inverse.levels(_eight_bits(rgb))
         return self._hot_is_bright(rgb_to_luma(rgb))
 
+    def give_no_advice(self) -> None:
+        """For a source whose colours are known to mean something else."""
+        self._warned = True
+
     def _hot_is_bright(self, grey: Image) -> Image:
         if not self._black_hot:
             return grey

@@ -18,7 +18,7 @@ from streamer.capture.options import SourceOptions
 from streamer.errors import SourceError, UsageError
 from streamer.recording.demuxer import Demuxer
 from streamer.recording.recorder import Recorder
-from tests.capture.files import samples
+from tests.capture.files import makers, samples
 from tests.capture.files.samples import encoded, fff_frames, npy, read, refusal, stack, write
 from tests.recording.footage import START_NS, clip, frame_at, picture, record
 from tests.support import WINDOWS, need_program
@@ -76,6 +76,10 @@ MAKERS = {
     "npy": lambda p: write(p / "a.npy", npy(stack(40))),
     "tiff": lambda p: tiff(p / "a.tif"),
     "table": lambda p: write(p / "a.csv", "".join(map(table, stack(8)))),
+    "npz": lambda p: write(p / "a.npz", makers.npz(*stack(12))),
+    "log": lambda p: write(p / "a.csv", makers.timed_log(makers.scenes(12, (8, 8)))),
+    "cptv": lambda p: folder(p, {f"{n}.cptv": makers.cptv(stack(6)[:, :4]) for n in range(2)}),
+    **{k: lambda p, k=k: write(p / f"a.{k}", makers.bag(k)) for k in ("bag", "db3", "mcap")},
     "seq": lambda p: write(p / "a.seq", b"".join(fff_frames(20))),
     "csq": lambda p: write(p / "a.csq", b"".join(fff_frames(20, coding="jpeg-ls"))),
     "stills": lambda p: folder(

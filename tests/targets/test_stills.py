@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import streamer
-from streamer.radiometry import Linear
 from streamer.meta import MAX_TARGETS
+from streamer.radiometry import Linear
 from tests.targets.scenes import centre, ground, sensed, sky, with_blob, with_lettering
 
 DEPTHS = pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
@@ -62,7 +62,9 @@ def test_an_empty_scene_an_edge_and_a_cold_spot_give_none(dtype):
         assert not places(np.full((64, 64), value, dtype))
 
 
-@pytest.mark.parametrize(("dtype", "top"), [(np.uint8, 255), (np.uint16, 16383), (np.uint16, 65535)])
+@pytest.mark.parametrize(
+    ("dtype", "top"), [(np.uint8, 255), (np.uint16, 16383), (np.uint16, 65535)]
+)
 def test_dead_pixels_give_none(dtype, top):
     image = sensed(sky(), dtype=dtype)
     image[40, 50] = image[100:102, 200:202] = top

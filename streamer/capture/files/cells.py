@@ -4,6 +4,7 @@ import csv
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,20 +52,26 @@ def find_separator(lines: list[str]) -> str | None:
     return next((each for each in _SEPARATORS if shares[each] > 0.75 * max(shares.values())), None)
 
 
-def split(line: str, separator: str) -> list[str]:
+def split(line: str, separator: str, most: int = MAX_SIDE + 2) -> list[str]:
     if '"' not in line:
-        return line.split(None if separator == " " else separator, MAX_SIDE + 2)
+        return line.split(None if separator == " " else separator, most)
     try:
         return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
         return [line]
 
 
-def parse_row(number: int, line: str, separator: str) -> Row | None:
+def parse_row(number: int, line: str, separator: str, left_out: Sequence[int] = ()) -> Row | None:
     """None for a line that is not mainly numbers."""
     cells = split(line, separator)
     if len(cells) > MAX_SIDE + 2:
         raise Unreadable(f"line {number} is past the limit of {MAX_SIDE} values")
+    for column in sorted(left_out, reverse=True):
+        del cells[column : column + 1]
+    return parse_cells(number, cells, separator)
+
+
+def parse_cells(number: int, cells: list[str], separator: str) -> Row | None:
     first, end = 0, len(cells)
     while end and not cells[end - 1].strip():
         end -= 1
@@ -91,6 +98,14 @@ def parse_row(number: int, line: str, separator: str) -> Row | None:
             texts += 1
             row.stray = row.stray or cell.strip()
     return row if texts <= len(filled) // 4 else None
+
+
+def number_in(cell: str) -> float:
+    """NaN for a cell with no number."""
+    try:
+        return float(cell)
+    except ValueError:
+        return (_value(cell) or (math.nan,))[0]
 
 
 def _value(cell: str) -> tuple[float, str] | None:

@@ -1,7 +1,8 @@
 """Arrays of any number type as frames, whose pixels are always uint8 or uint16."""
 
 import math
-from typing import Any, Literal, TypeAlias
+from collections.abc import Iterable
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,8 +19,22 @@ _TOP = 65535
 _SIGNED_SHIFT = 32768
 _CENTIKELVIN = Linear(0.01, -ZERO_CELSIUS)  # what radiometric cameras send
 _STEPS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0)
+_COLDEST = -ZERO_CELSIUS - 1e-4
 _HOTTEST = 100_000  # °C; anything above is a marker for "no value"
 _TO_CELSIUS = {"C": (1, 0), "F": (5 / 9, -160 / 9), "K": (1, -ZERO_CELSIUS)}
+
+
+class Span(NamedTuple):
+    """The range of all of a file's frames, from which they get one scale."""
+
+    low: float = math.inf
+    high: float = -math.inf
+    unit: Unit | None = None  # "counts"; or else the range is in °C, from values in this unit
+
+
+def needs_span(array: NDArray[Any]) -> bool:
+    """Whether its counts depend on the range of its values."""
+    return array.dtype.kind in "if"
 
 
 class Counts:
@@ -31,8 +46,31 @@ class Counts:
         self._heat = heat
         self._steps = _CENTIKELVIN
         self._signed = False
+        self._gave_unshifted = False
 
-    def frame(self, array: NDArray[Any], unit: Unit | None = None) -> Frame:
+    def span_of(self, arrays: Iterable[NDArray[Any]], unit: Unit | None = None) -> Span:
+        """With no unit given, floats are counts if most of the frames look like counts."""
+        counts, celsius, votes = Span(unit="counts"), Span(unit=unit or "C"), 0
+        has_floats, is_scaled = False, self._source.options.scale is not None
+        with np.errstate(all="ignore"):
+            for array in filter(needs_span, arrays):
+                low, high = _range_within(array, -_SIGNED_SHIFT, 2**32)
+                counts = Span(min(counts.low, low), max(counts.high, high), "counts")
+                if array.dtype.kind != "f" or (unit == "counts" and not is_scaled):
+                    continue
+                has_floats = True
+                if low < high and not unit and not is_scaled:  # a blank frame says nothing
+                    votes += 1 if _look_like_counts(array) else -1
+                scale, offset = self._to_celsius(unit)
+                limits = ((each - offset) / scale for each in (_COLDEST, _HOTTEST))
+                low, high = (each * scale + offset for each in _range_within(array, *limits))
+                celsius = Span(min(celsius.low, low), max(celsius.high, high), celsius.unit)
+        is_flat_counts = not (votes or unit or is_scaled) and counts.low >= 1000
+        return celsius if has_floats and votes <= 0 and not is_flat_counts else counts
+
+    def frame(
+        self, array: NDArray[Any], unit: Unit | None = None, span: Span | None = None
+    ) -> Frame:
         """From rows × columns, or rows × columns × channels. Floats are °C unless `unit` says."""
         kind = array.dtype.kind
         if kind not in "buif":
@@ -52,48 +90,61 @@ class Counts:
                     f"colour of type {array.dtype} cannot be read; use uint8 or uint16"
                 )
             array = array[..., 0]
+        span = span if span and span.low <= span.high else Span()
         if kind != "f":
-            return self._from_integers(array)
+            return self._from_integers(array, span)
         with np.errstate(all="ignore"):
-            return self._from_floats(array.astype(np.float64), unit)
+            return self._from_floats(array.astype(np.float64), unit, span)
 
-    def _from_integers(self, values: NDArray[Any]) -> Frame:
+    def _from_integers(self, values: NDArray[Any], span: Span) -> Frame:
         low, high = int(values.min()), int(values.max())
-        fits_shifted = low >= -_SIGNED_SHIFT and high < _SIGNED_SHIFT
-        self._signed = fits_shifted and (self._signed or low < 0)
+        least, most = low, high
+        if span.unit == "counts":
+            least, most = min(low, round(span.low)), max(high, round(span.high))
+        fits_shifted = least >= -_SIGNED_SHIFT and most < _SIGNED_SHIFT
+        self._signed = fits_shifted and (self._signed or least < 0)
         if not self._signed:
             if low < 0 or high > _TOP:
-                raise Unreadable(f"its values, {low} to {high}, do not fit in 16 bits; scale them")
+                raise Unreadable(
+                    f"its values, {least} to {most}, do not fit in 16 bits; scale them"
+                )
+            self._gave_unshifted = True
             return Frame(raw=values.astype(np.uint16))
-        self._source.warn_once(f"there are negative values, so {_SIGNED_SHIFT} is added to all")
+        which = "all from here on, but not to earlier ones" if self._gave_unshifted else "all"
+        self._source.warn_once(f"there are negative values, so {_SIGNED_SHIFT} is added to {which}")
         frame = Frame(raw=(values.astype(np.int32) + _SIGNED_SHIFT).astype(np.uint16))
         scale, offset = self._source.options.scale, self._source.options.offset
         if scale is not None and offset is not None:
             frame.calibration = self.calibration = Linear(scale, offset - _SIGNED_SHIFT * scale)
         return frame
 
-    def _from_floats(self, values: NDArray[np.float64], unit: Unit | None) -> Frame:
-        scale, offset = self._source.options.scale, self._source.options.offset
-        if scale is None or offset is None:
-            unit = unit or self._guess_unit(values)
+    def _from_floats(self, values: NDArray[np.float64], unit: Unit | None, span: Span) -> Frame:
+        if self._source.options.scale is None:
+            unit = unit or self._guess_unit(values, span)
             if unit == "counts":
                 whole = self._filled(np.rint(values), -_SIGNED_SHIFT, 2**32)
-                return self._from_integers(whole.astype(np.int64))
-            scale, offset = _TO_CELSIUS[unit]
-        celsius = self._filled(values * scale + offset, -ZERO_CELSIUS - 1e-4, _HOTTEST)
-        self.calibration = steps = self._steps_for(celsius.min(), celsius.max())
+                return self._from_integers(whole.astype(np.int64), span)
+        scale, offset = self._to_celsius(unit)
+        celsius = self._filled(values * scale + offset, _COLDEST, _HOTTEST)
+        low, high = celsius.min(), celsius.max()
+        if span.unit != "counts":
+            low, high = min(low, span.low), max(high, span.high)
+        self.calibration = steps = self._steps_for(low, high)
         raw = np.rint((celsius - steps.offset) / steps.scale).astype(np.uint16)
         return Frame(raw=raw, calibration=steps)
 
-    def _guess_unit(self, values: NDArray[np.float64]) -> Unit:
-        low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-        if 3500 < low <= _TOP or (1000 <= low <= _TOP and not np.any(values % 1 > 0)):
+    def _to_celsius(self, unit: Unit | None) -> tuple[float, float]:
+        scale, offset = self._source.options.scale, self._source.options.offset
+        return _TO_CELSIUS[unit or "C"] if scale is None or offset is None else (scale, offset)
+
+    def _guess_unit(self, values: NDArray[np.float64], span: Span) -> Unit:
+        if span.unit == "counts" or (span.unit is None and _look_like_counts(values)):
             self._source.warn_once(
                 "the values look like sensor counts, not °C; "
                 "for temperatures give --scale and --offset"
             )
             return "counts"
-        if 230 < low < 320 and high < 450:
+        if 230 < np.fmin.reduce(values, None) < 320 and np.fmax.reduce(values, None) < 450:
             self._source.warn_once(
                 "the values are read as °C; if they are kelvin give --scale 1 --offset -273.15"
             )
@@ -126,3 +177,18 @@ class Counts:
                 f"so the steps are {self._steps.scale} °C"
             )
         return self._steps
+
+
+def _look_like_counts(values: NDArray[Any]) -> bool:
+    low = float(np.fmin.reduce(values, axis=None))
+    return 3500 < low <= _TOP or (1000 <= low <= _TOP and not np.any(values % 1 > 0))
+
+
+def _range_within(values: NDArray[Any], least: float, most: float) -> tuple[float, float]:
+    """The lowest and the highest of the values between those limits."""
+    low, high = float(values.min()), float(values.max())
+    if least <= low and high <= most:
+        return low, high
+    values = values.astype(np.float64)
+    values = values[(values >= least) & (values <= most)]
+    return float(values.min(initial=math.inf)), float(values.max(initial=-math.inf))

@@ -6,6 +6,7 @@ from streamer import meta
 from streamer.capture.files import dji, flir_jpeg
 from streamer.capture.files.exif import camera_name, dji_position
 from streamer.capture.files.jpeg_parts import JpegParts, ThermalPhoto, parse_segments
+from streamer.capture.files.makers import hti, infiray, unread
 from streamer.capture.files.orientation import upright
 from streamer.capture.files.picture_tags import jpeg_tags
 from streamer.capture.files.reader import Reader
@@ -18,6 +19,10 @@ from streamer.frame import Frame, Image
 # The first to find its data wins. DJI stays last: some of its photos are known only by a size.
 _MAKERS: tuple[Callable[[JpegParts], ThermalPhoto | None], ...] = (
     flir_jpeg.find_photo,
+    infiray.find_app_photo,
+    hti.find_photo,
+    unread.find_testo,
+    unread.find_hikmicro,
     dji.find_photo,
 )
 _PLAIN = ThermalPhoto("JPEG image", None)
@@ -43,8 +48,8 @@ class JpegFile(Reader):
     def frames(self, start: Mark) -> Frames:
         jpeg = parse_segments(read_picture(self.path))
         photo = find_photo(jpeg)
-        if photo.warning:
-            self.source.warn_once(photo.warning)
+        if warning := photo.warning or (not photo.read and infiray.note_on_screenshot(self.path)):
+            self.source.warn_once(warning)
         frame = photo.read(self.source) if photo.read else Frame(raw=self._picture(jpeg))
         assert frame.raw is not None
         height, width = frame.raw.shape

@@ -8,13 +8,14 @@ import stat
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from streamer.capture.files.formats import by_signature, is_table, read_head
+from streamer.capture.files.formats import by_signature, is_named_as_raw, is_table, read_head
 from streamer.capture.files.thermal_only import Warn, without_visible
 from streamer.errors import SourceError
 
 # Files with these names count without a look inside, so a damaged one is reported and not missed.
 _FOOTAGE = re.compile(
-    r"\.(png|jpe?g|rjpe?g|tiff?|bmp|p[bgpn]m|webp|npy|seq|csq|fff|gif"
+    r"\.(png|jpe?g|rjpe?g|tiff?|bmp|p[bgpn]m|webp|np[yz]|seq|csq|fff|gif"
+    r"|irg|cptv|bag|db3|mcap|bmt|irb|is[23]"
     r"|mp4|m4v|mov|mkv|webm|avi|m2?ts|ts|mpe?g|wmv|flv|y4m|h26[45]|hevc|mjpe?g)$",
     re.IGNORECASE,
 )
@@ -109,7 +110,15 @@ def _footage(files: list[Path]) -> list[Path]:
     chosen = [
         path for path in files if _FOOTAGE.search(path.name) or _starts_with(path, by_signature)
     ]
-    chosen = chosen or [path for path in files if path.suffix.lower() in _TABLES]
+    headerless = [path for path in files if is_named_as_raw(path)]
+    if not {*headerless} <= {*chosen}:  # some of such frames begin like a format by chance
+        chosen = [*{*chosen} - {*headerless}]
+    # Beside an IRG photo its camera saves a screenshot of the same name.
+    shown = {path.with_suffix("") for path in chosen if path.suffix.lower() == ".irg"}
+    chosen = [p for p in chosen if p.suffix.lower() != ".jpg" or p.with_suffix("") not in shown]
+    if not chosen:
+        tables = [path for path in files if path.suffix.lower() in _TABLES]
+        chosen = max(tables, headerless, key=len)
     chosen = chosen or [path for path in files if _starts_with(path, is_table)]
     return sorted(chosen, key=natural_key)
 

@@ -3,10 +3,16 @@
 import contextlib
 import copy
 import functools
+import itertools
 import pkgutil
 import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
+from numpy.typing import NDArray
+
+from streamer.capture.files.counts import Span
 from streamer.capture.files.formats import reader_name
 from streamer.capture.files.listing import expand
 from streamer.capture.files.reader import Reader, ReaderHost
@@ -20,6 +26,8 @@ from streamer.frame import Frame
 
 _SURVEY_FILES = range(3, 50)  # how many headers are read to count frames: at least, at most
 _SURVEY_SECONDS = 0.15
+# Files of signed integers are read through for one scale, if they are no more than this.
+_SCALED_FILES, _SCALED_BYTES = range(2, 2001), 2**30
 
 
 class FileSource(ReaderHost):
@@ -31,6 +39,7 @@ class FileSource(ReaderHost):
         self._held: list[str] | None = None
         self._extents: dict[Path, tuple[tuple[int, int], Extent]] = {}  # by size and time
         self._newest: Reader | None = None  # kept, so that a lone table is parsed only once
+        self._integer_span: Span | None = None
         self.info = self._survey()
         self._row = FileRow(self.period)
 
@@ -140,8 +149,24 @@ class FileSource(ReaderHost):
 
     def _reader(self, path: Path) -> Reader:
         if self._newest is None or self._newest.path != path:
-            self._newest = _reader_class(reader_name(path))(path, self)
+            self._newest = self._new_reader(path)
         return self._newest
+
+    def _new_reader(self, path: Path) -> Reader:
+        return _reader_class(reader_name(path, self.options))(path, self)
+
+    def integer_span(self) -> Span | None:
+        if self._integer_span is None and len(self.paths) in _SCALED_FILES:
+            with contextlib.suppress(OSError):
+                if sum(path.stat().st_size for path in self.paths) <= _SCALED_BYTES:
+                    self._integer_span = self.counts.span_of(self._signed_arrays())
+        return self._integer_span
+
+    def _signed_arrays(self) -> Iterator[NDArray[Any]]:
+        for path in self.paths:
+            with contextlib.suppress(Unreadable, OSError):
+                arrays = self._new_reader(path).whole_arrays()
+                yield from itertools.takewhile(lambda array: array.dtype.kind == "i", arrays)
 
     def _survey(self) -> SourceInfo:
         """The first file's description, with the frame count of all where that is cheap."""
@@ -180,7 +205,7 @@ class FileSource(ReaderHost):
 
 
 @functools.cache
-def _reader_class(name: str) -> type[Reader]:
+def _reader_class(name: str) -> Callable[[Path, ReaderHost], Reader]:
     return pkgutil.resolve_name(f"{__package__}.{name}")
 
 

@@ -1,32 +1,31 @@
 """Temperature matrices as text, however a camera's software or a spreadsheet saved them."""
 
-import functools
+import contextlib
 import itertools
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.capture.files.cells import Row, find_separator, parse_row
-from streamer.capture.files.reader import Reader
+from streamer.capture.files.cells import Row, find_separator, parse_row, split
+from streamer.capture.files.reader import Reader, ReaderHost
+from streamer.capture.files.totals import names_a_total, total_columns, without_totals
 from streamer.capture.files.units import unit_in
 from streamer.capture.files.unreadable import Unreadable, check_size
 from streamer.capture.footage import Frames, Mark
 from streamer.capture.source import SourceInfo
 from streamer.frame import Frame
-from streamer.textfiles import decode_text
 
-MAX_BYTES = 256 * 2**20
-_MAX_LINES = 1_000_000
 _MAX_NOTES = 500
 _NO_TABLE = (
     "this is text with no matrix of temperatures in it; "
     "a table needs a line for each row of pixels and a number for each pixel"
 )
-_RULING = ' \t,;|"\0-='  # a line of nothing else counts as empty
 _NEW_FRAME = re.compile(r"(frame|image|bild)\b", re.IGNORECASE)
 
 
@@ -40,6 +39,15 @@ class _Sheet:
 class Table(Reader):
     """The reader of temperatures or counts saved as text."""
 
+    def __init__(self, path: Path, source: ReaderHost, lines: list[str], doubt: str) -> None:
+        super().__init__(path, source)
+        self._sheet, self._doubt = _parse(lines), doubt
+
+    def arrays(self, every: int) -> Iterator[NDArray[np.float64]]:
+        for block in self._sheet.blocks[::every] if len(self._sheet.blocks) > 1 else ():
+            with contextlib.suppress(Unreadable):
+                yield without_totals(_matrix(block, self._sheet.separator))
+
     def describe(self) -> SourceInfo:
         return SourceInfo(kind="temperature table", frame_count=len(self._sheet.blocks))
 
@@ -48,7 +56,7 @@ class Table(Reader):
         shape = None
         for block in sheet.blocks[self.pass_over_stills(start, len(sheet.blocks)) :]:
             try:
-                values = _matrix(block, sheet.separator)
+                values = self._pixels(_matrix(block, sheet.separator))
                 shape = shape or values.shape
                 if values.shape != shape:
                     raise Unreadable(
@@ -59,6 +67,18 @@ class Table(Reader):
             except Unreadable as error:
                 self.lose(str(error))
 
+    def _pixels(self, matrix: NDArray[np.float64]) -> NDArray[np.float64]:
+        if self._doubt:
+            self.source.warn_once(self._doubt)
+        values = without_totals(matrix)
+        if values.shape != matrix.shape:
+            rows, columns = np.subtract(matrix.shape, values.shape)
+            self.source.warn_once(
+                f"{rows} of its rows and {columns} of its columns are totals, means or the like "
+                "of the others, and are left out"
+            )
+        return values
+
     def _frame(self, values: NDArray[np.float64], notes: list[str], block: list[Row]) -> Frame:
         unit = None
         if self.source.options.scale is None:
@@ -66,34 +86,21 @@ class Table(Reader):
             finite = values[np.isfinite(values)]
             typical = finite[len(finite) // 2] if len(finite) else 0
             unit = unit_in(in_cells or [*notes, block[0].label], typical)
-        return self.source.counts.frame(values, unit)
-
-    @functools.cached_property
-    def _sheet(self) -> _Sheet:
-        if self.path.stat().st_size > MAX_BYTES:
-            raise Unreadable(
-                f"the file is past the limit of {MAX_BYTES // 2**20} MB for a table; "
-                "export one file for each frame"
-            )
-        text = decode_text(self.path.read_bytes())
-        if text.count("\n") > _MAX_LINES:
-            raise Unreadable(f"the file is past the limit of {_MAX_LINES} lines")
-        return _parse(text.split("\n"))
+        return self.frame_of(values, unit)
 
 
 def _parse(lines: list[str]) -> _Sheet:
-    lines = [line if line.strip(_RULING) else "" for line in lines]
     separator = find_separator([line for line in lines if line])
     if separator is None:
         raise Unreadable(_NO_TABLE)
     sheet = _Sheet(separator)
     rows = [parse_row(number, line, sheet.separator) for number, line in enumerate(lines, 1)]
-    cells: Counter[int] = Counter()
-    for length in (row.end - row.first for row in rows if row):
-        cells[length] += length
-    width = max(cells, key=cells.__getitem__, default=0)
-    if width < 2:
-        raise Unreadable(_NO_TABLE)
+    width = _usual_width(rows)
+    if left_out := _headed_totals(lines, rows, separator, width):
+        rows = [parse_row(n, line, separator, left_out) for n, line in enumerate(lines, 1)]
+        width = _usual_width(rows)
+    for total in _labelled_totals(rows, width):
+        rows[total.line - 1], lines[total.line - 1] = None, ""
 
     groups: list[list[Row]] = [[]]
     for number, (line, row) in enumerate(zip(lines, rows, strict=True)):
@@ -111,6 +118,52 @@ def _parse(lines: list[str]) -> _Sheet:
     if not sheet.blocks:
         raise Unreadable(_NO_TABLE)
     return sheet
+
+
+def _usual_width(rows: list[Row | None]) -> int:
+    cells: Counter[int] = Counter()
+    for length in (row.end - row.first for row in rows if row):
+        cells[length] += length
+    width = max(cells, key=cells.__getitem__, default=0)
+    if width < 2:
+        raise Unreadable(_NO_TABLE)
+    return width
+
+
+def _headed_totals(
+    lines: list[str], rows: list[Row | None], separator: str, width: int
+) -> list[int]:
+    """The columns that a heading above the first row of pixels calls totals."""
+    full = (row for row in rows if row and row.end - row.first == width and not row.stray)
+    if not (top := next((row for row in full if not names_a_total(row.label)), None)):
+        return []
+    for line in [*filter(None, lines[: top.line])][:-4:-1]:
+        headings = [cell.strip() for cell in split(line, separator)]
+        while headings and not headings[-1]:
+            headings.pop()
+        shift = top.end - len(headings)  # the column of labels may have no heading
+        is_setting = len(headings) > 1 and names_a_total(headings[0]) and headings[1][-1:].isdigit()
+        if shift in (0, 1) and not (is_setting and not headings[1][:1].isalpha()):
+            columns = [column + shift for column in total_columns(headings)]
+            if columns := [column for column in columns if column >= top.first]:
+                return columns
+    return []
+
+
+def _labelled_totals(rows: list[Row | None], width: int) -> list[Row]:
+    """The rows that are called totals, or have a word for a label where the others are numbered."""
+    wide = [row for row in rows if row and row.end - row.first > max(width / 2, 2)]
+    numbered = {row.line for row in wide if re.search(r"\d", row.label)}
+    is_numbered = len(numbered) > max(2, len(wide) / 2)
+    totals = [
+        row
+        for row in wide
+        if row.label
+        and (names_a_total(row.label) or (is_numbered and row.line not in numbered))
+        and not _NEW_FRAME.match(row.label)
+        and not _counts_up(row.values[row.first : row.end])
+    ]
+    return totals if len(wide) - len(totals) > 1 else []
 
 
 def _is_note(row: Row, above: list[Row], width: int, below: list[Row | None]) -> bool:

@@ -11,6 +11,7 @@ from av.stream import Disposition, Stream
 
 from streamer import meta
 from streamer.capture.containers import open_input
+from streamer.capture.files.camera_words import CameraWords
 from streamer.capture.files.clock import Clock
 from streamer.capture.files.orientation import orientation_of, upright
 from streamer.capture.files.reader import Reader
@@ -61,7 +62,7 @@ class Video(Reader):
             track = PositionTrack(self.source, self.path)
             origin = float((stream.start_time or 0) * (stream.time_base or 0))
             klv = _klv_streams(container)
-            orientation = None
+            orientation, words = None, CameraWords(self.source)
             for picture in self._pictures(stream, seeker, track, origin, start.seconds):
                 check_size(picture.width, picture.height)
                 stamp = seeker.stamp(picture)
@@ -75,10 +76,12 @@ class Video(Reader):
                 if media_time < start.seconds:
                     self.source.pass_over(1)
                     continue
-                yield Frame(
-                    raw=upright(self.source.heat.from_video(picture), orientation),
-                    meta={meta.MEDIA_TIME.name: media_time, **found},
-                )
+                frame = words.from_video(picture, stream.codec_context.name)
+                frame = frame or Frame(raw=self.source.heat.from_video(picture))
+                assert frame.raw is not None
+                frame.raw = upright(frame.raw, orientation)
+                frame.meta |= {meta.MEDIA_TIME.name: media_time, **found}
+                yield frame
 
     def _pictures(
         self,
@@ -140,7 +143,8 @@ class Video(Reader):
         except av.FFmpegError as error:
             raise Unreadable(
                 "this is no image, video or radiometric file that can be read; "
-                "it may be damaged, or its recording was never finished"
+                "it may be damaged, or its recording was never finished; "
+                "if it holds headerless frames, give --frame-size"
             ) from error
 
 

@@ -1,5 +1,6 @@
 """Damaged files give frames or one error. For a long run set STREAMER_FUZZ_ROUNDS."""
 
+import gzip
 import io
 import json
 import os
@@ -13,7 +14,7 @@ import pytest
 import tifffile
 
 from streamer.errors import SourceError
-from tests.capture.files import dji_samples, samples
+from tests.capture.files import dji_samples, makers, samples
 from tests.capture.files.samples import counts, stack
 from tests.capture.files.test_table import FORMS
 
@@ -35,6 +36,7 @@ def photo(*segments):
 
 
 GPS = [samples.gps_record("<", 50.25, b"N", 97.5, b"W", 285.5)]
+SMALL = {"/a": stack(4)[:, :8, :8]}
 SEEDS = {
     "seq": lambda: b"".join(samples.fff_frames(3, order=">", extra=GPS)),
     "csq": lambda: b"".join(samples.fff_frames(3, coding="jpeg-ls")),
@@ -52,6 +54,23 @@ SEEDS = {
     "tiled.tif": lambda: tiff(stack(2) / 800, tile=(16, 16), compression="zlib"),
     "lzw.tif": lambda: cv2.imencodemulti(".tif", list(stack(2)[:, :8, :8]))[1].tobytes(),
     "csv": lambda: "\n".join(FORMS["titles"] + FORMS["units in the cells"]).encode(),
+    "totals.csv": lambda: "\n".join(FORMS["totals both ways, numbered"]).encode(),
+    "log.csv": lambda: makers.timed_log(makers.scenes(4, (8, 8))).encode(),
+    "millis.csv": lambda: makers.log(
+        makers.scenes(4, (8, 8)), lambda n: [99 * n], heading=["millis", *range(64)]
+    ).encode(),
+    "irg": lambda: makers.irg(counts()),
+    "infiray.jpg": lambda: makers.app_photo(counts()),
+    "hti.jpg": lambda: makers.hti(counts() // 60),
+    "uni-t.bmp": makers.uni_t,
+    "cptv": lambda: makers.cptv(stack(3)[:, :8, :8]),
+    "inside.cptv": lambda: makers.cptv_unpacked(stack(3)[:, :8, :8]),
+    "npz": lambda: makers.npz(*stack(2)[:, :8, :8].astype(np.int16)),
+    "bag": lambda: makers.bag("bag", SMALL, chunk_bytes=300),
+    "lz4.bag": lambda: makers.bag("bag", SMALL, "LZ4"),
+    "mcap": lambda: makers.bag("mcap", SMALL, chunk_bytes=300),
+    "zstd.mcap": lambda: makers.bag("mcap", SMALL, "ZSTD"),
+    "db3": lambda: makers.bag("db3", SMALL),
     "tsv": lambda: "\n".join(FORMS["numbered from 1"]).encode("utf-16"),
 }
 
@@ -79,12 +98,13 @@ def damaged(data, rng):
 @pytest.mark.parametrize("kind", SEEDS)
 def test_damage(tmp_path, capfd, kind):
     path, whole = tmp_path / f"a.{kind}", SEEDS[kind]()
-    assert not samples.read(samples.write(path, whole)).source.faults
+    pack = gzip.compress if kind == "inside.cptv" else bytes
+    assert not samples.read(samples.write(path, pack(whole))).source.faults
     outcomes = set()
     tracemalloc.start()
     try:
         for seed in range(ROUNDS):
-            samples.write(path, damaged(whole, random.Random(seed)))
+            samples.write(path, pack(damaged(whole, random.Random(seed))))
             outcomes.add(check(path, seed))
             assert tracemalloc.get_traced_memory()[1] < 64 * 2**20, seed
     finally:

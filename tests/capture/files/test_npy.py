@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from streamer.radiometry import Linear
+from tests.capture.files.makers import npz
 from tests.capture.files.samples import counts, npy, read, refusal, stack, write
 
 CELSIUS = (counts() / 100 - 160).round(2)
@@ -92,10 +93,48 @@ def test_the_error_for_any_span(saved, low, high, error):
     assert bool(result.warnings) == (error > 0.005)
 
 
-def test_fine_steps_come_back_after_a_fire(saved):
-    frames = read(saved(np.float32([[[20, 30]], [[20, 1500]], [[20, 1400]], [[20, 30]]]))).frames
-    assert [frame.calibration.scale for frame in frames] == [0.01, 0.05, 0.05, 0.01]
-    assert frames[1].calibration == frames[2].calibration
+def test_a_file_has_one_scale_and_the_next_gets_fine_steps_again(tmp_path):
+    write(tmp_path / "1.npy", npy(np.float32([[[20, 30]], [[20, 1500]], [[20, np.nan]]])))
+    write(tmp_path / "2.npy", npy(np.float32([[20, 30]])))
+    frames = read(tmp_path).frames
+    assert [frame.calibration.scale for frame in frames] == [0.05, 0.05, 0.05, 0.01]
+    assert len({frame.raw[0, 0] for frame in frames[:3]}) == 1
+
+
+def late_negative():
+    values = np.full((4, 8, 8), 100, np.int16)
+    values[2, 0, 0] = -1
+    return values
+
+
+def as_table(frames):
+    rows = ["\n".join(",".join(map(str, row)) for row in frame) for frame in frames]
+    return "Unit: counts\n" + "\n\n".join(rows)
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"a.npy": npy(late_negative())},
+        {"a.npz": npz(*late_negative())},
+        {"a.csv": as_table(late_negative())},
+        {f"{n}.npy": npy(frame) for n, frame in enumerate(late_negative())},
+    ],
+    ids=["npy", "npz", "table", "folder"],
+)
+def test_a_late_negative_value_shifts_every_frame(tmp_path, files):
+    for name, data in files.items():
+        write(tmp_path / name, data)
+    np.testing.assert_array_equal(read(tmp_path).raw, late_negative().astype(int) + 32768)
+    assert read(tmp_path, start=0.1).raw[:, 0, 0].tolist() == [32868]
+
+
+def test_float_frames_are_all_counts_or_all_temperatures(saved):
+    values = stack(4).astype(np.float32)
+    values[0], values[2, 0, 0] = 0, 0
+    result = read(saved(values))
+    np.testing.assert_array_equal(result.raw, values)
+    assert {frame.calibration for frame in result.frames} == {None}
 
 
 @pytest.mark.parametrize("nothing", [np.nan, np.inf, -np.inf, -9999, -3.4e38])

@@ -15,7 +15,33 @@ def numbered(separator, start, corner):
     return [header, *(f"{n}{separator}{row}" for n, row in enumerate(lines(separator), start))]
 
 
+def named(rows):
+    return [f"row{n},{row}" for n, row in enumerate(rows)]
+
+
+def figures(values, axis):
+    return np.stack([figure(values, axis) for figure in (np.sum, np.mean, np.max)], axis)
+
+
+HEADINGS = ",".join(f"col{n}" for n in range(12))
+ACROSS = np.hstack([CELSIUS, figures(CELSIUS, 1)])
+SUM, MEAN, MAX = lines(values=figures(CELSIUS, 0))
 FORMS = {
+    "totals under named rows": [f"row,{HEADINGS}", *named(lines()), f"Total,{SUM}", f"Ø,{MEAN}"],
+    "totals in another language": [*named(lines()), f"Yhteensä,{SUM}"],
+    "totals above and between": [
+        f"Max,{MAX}",
+        *named(lines())[:2],
+        f"Subtotal,{SUM}",
+        *named(lines())[2:],
+    ],
+    "totals at the right": [f"{HEADINGS},Sum,Row mean,Tmax", *lines(values=ACROSS)],
+    "totals at the left": [f"avg,{HEADINGS}", *named(lines(values=np.roll(ACROSS[:, :13], 1, 1)))],
+    "totals both ways, numbered": [
+        f",{','.join(map(str, range(12)))},Total",
+        *(f"{n},{row}" for n, row in enumerate(lines(values=ACROSS[:, :13]))),
+        f"Total,{SUM},9999",
+    ],
     "commas": lines(),
     "commas and spaces": lines(", "),
     "tabs": lines("\t"),
@@ -114,6 +140,24 @@ def test_several_frames(table, between):
     celsius = [frame.celsius() for frame in result.frames]
     np.testing.assert_allclose(celsius, [CELSIUS, CELSIUS + 1], atol=1e-4)
     assert "has 5 rows" in result.warnings[0]
+
+
+@pytest.mark.parametrize("turns", range(4))
+def test_totals_with_no_name_are_told_by_their_numbers(table, turns):
+    pixels = np.random.default_rng(0).uniform(15, 40, (9, 12)).round(2)
+    values = np.vstack([pixels, figures(pixels, 0)])
+    values = np.column_stack([values, values.sum(axis=1)])
+    result = read(table(lines(values=np.rot90(values, turns))))
+    np.testing.assert_allclose(result.frames[0].celsius(), np.rot90(pixels, turns), atol=1e-4)
+    assert "left out" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "pixels",
+    [np.zeros((9, 12)), np.repeat(CELSIUS, 2, 0), np.tile(CELSIUS[0], (9, 1)), CELSIUS.clip(0, 15)],
+)
+def test_flat_enlarged_and_clipped_pictures_keep_their_edges(table, pixels):
+    assert read(table(lines(values=pixels))).raw.shape == (1, *pixels.shape)
 
 
 def test_frames_marked_in_the_margin(table):

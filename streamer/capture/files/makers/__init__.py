@@ -1,0 +1,1 @@
+"""The formats of one maker each, other than FLIR's and DJI's."""
