@@ -15,9 +15,14 @@ from streamer.regions import move_regions
 
 
 def apply_options(
-    frame: Frame, options: SourceOptions, label: str, warn: Callable[[str], None]
+    frame: Frame,
+    options: SourceOptions,
+    label: str,
+    warn: Callable[[str], None],
+    is_scaled: bool = False,
 ) -> None:
-    """Flip, rotate and calibrate the frame in place. `label` names its source in an error."""
+    """Flip, rotate and calibrate the frame in place. `label` names its source in an error, and
+    `is_scaled` says that its calibration already holds the user's scale and offset."""
     pixels = frame.image if frame.raw is None else frame.raw
     assert pixels is not None
     if problem := size_problem(pixels.shape[1], pixels.shape[0]):
@@ -31,7 +36,7 @@ def apply_options(
         frame.image = _upright(options, frame.image)
     if frame.no_data is not None:
         frame.no_data = _upright(options, frame.no_data)
-    _calibrate(frame, options, warn)
+    _calibrate(frame, options, warn, is_scaled)
 
 
 def _upright(options: SourceOptions, pixels: Image) -> Image:
@@ -55,9 +60,11 @@ def _upright_place(
     return x, y
 
 
-def _calibrate(frame: Frame, options: SourceOptions, warn: Callable[[str], None]) -> None:
+def _calibrate(
+    frame: Frame, options: SourceOptions, warn: Callable[[str], None], is_scaled: bool
+) -> None:
     own = frame.calibration
-    if options.scale is not None and options.offset is not None:
+    if options.scale is not None and options.offset is not None and not is_scaled:
         frame.calibration = Linear(options.scale, options.offset)
     if corrections := options.corrections:
         frame.calibration = apply_corrections(frame.calibration, corrections, warn)

@@ -104,10 +104,14 @@ class Source(ABC):
 
     def adjust(self, frame: Frame) -> Frame:
         """Turn, calibrate, number and time a frame that `read` gave."""
-        apply_options(frame, self.options, self.label, self.warn_once)
+        apply_options(frame, self.options, self.label, self.warn_once, self._is_scaled(frame))
         if not self.recorded:
             frame.index = self._next_index
             self._next_index += 1
         if self.live and not frame.time_ns:
             frame.time_ns = time.time_ns()
         return frame
+
+    def _is_scaled(self, frame: Frame) -> bool:
+        """Whether the frame's calibration already holds the user's scale and offset."""
+        return False

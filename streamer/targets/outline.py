@@ -31,7 +31,7 @@ def flood(image: Image, smooth: Plane, x: int, y: int, level: float, longest: fl
     reach = int(min(longest, LONGEST))
     side = 2 * reach + 3
     is_met = np.zeros((side, side), np.bool_)  # round the start
-    queue = np.empty((side * side, 2), np.int32)
+    queue = np.empty((side * side, 2), np.intp)
     column, row = x - reach - 1, y - reach - 1
     left, top, right, bottom = width, height, 0, 0
     queue[0, 0], queue[0, 1], is_met[y - row, x - column] = x, y, True

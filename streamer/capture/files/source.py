@@ -197,11 +197,8 @@ class FileSource(ReaderHost):
             info.details["files"] = len(self.paths)
         return info
 
-    def _calibrate(self, frame: Frame) -> None:
-        own = frame.calibration
-        super()._calibrate(frame)
-        if own is not None and own is self.counts.calibration:
-            frame.calibration = own  # it already holds the user's scale and offset
+    def _is_scaled(self, frame: Frame) -> bool:
+        return frame.calibration is not None and frame.calibration is self.counts.calibration
 
 
 @functools.cache
