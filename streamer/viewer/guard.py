@@ -86,9 +86,9 @@ def _require_token(request: web.Request, access: Access) -> None:
 
 
 def _trade_token_for_cookie(request: web.Request, access: Access) -> web.HTTPSeeOther:
-    """So that the token does not stay in the address bar. A place in a recording does."""
-    place = {key: request.query[key] for key in ("recording", "t", "at") if key in request.query}
-    onward = web.HTTPSeeOther(f"./?{urlencode(place)}" if place else "./")
+    """So that the token does not stay in the address bar. The rest of the query does."""
+    rest = {key: value for key, value in request.query.items() if key != "token"}
+    onward = web.HTTPSeeOther(f"./?{urlencode(rest)}" if rest else "./")
     remember(onward, request, access)
     return onward
 
