@@ -214,7 +214,7 @@ def test_alarms_regions_and_position(serve, camera, open_page):
 def test_a_target_is_enlarged_from_its_place_in_a_frame_that_was_shrunk(serve, camera, open_page):
     picture = np.zeros((96, 4096), np.uint8)
     picture[40:56, 3000:3016] = 255
-    camera.paint, camera.raw = lambda index: picture, None
+    camera.paint, camera.raw = lambda index: picture, picture
     camera.meta["targets"] = [{"id": 1, "x": 3000, "y": 40, "width": 16, "height": 16, "score": 5}]
     page = open_page(serve(camera).url)
     page.click(".next-target")

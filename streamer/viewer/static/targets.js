@@ -109,6 +109,6 @@ export class Targets {
     const [context, scale] = [canvas.getContext("2d"), canvas.width / this.#across];
     context.reset();
     context.setTransform(scale, 0, 0, scale, canvas.width / 2 - scale * x, canvas.height / 2 - scale * y);
-    context.drawImage($("canvas.after", this.#root), 0, 0);
+    context.drawImage($("canvas.after", this.#root), 0, 0, width, height); // a large frame comes shrunk
   }
 }
