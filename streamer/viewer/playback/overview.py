@@ -37,6 +37,7 @@ class Fix(NamedTuple):
 class _Marks:
     """Of one file, in its own seconds, as far as it has been looked through."""
 
+    first_ns: int = 0  # its first frame's capture time
     version: Version | None = None  # once that is to its end
     seconds: float = -1.0
     cluster: int | None = None
@@ -47,6 +48,13 @@ class _Marks:
     alarms: list[Span] = field(default_factory=list)
     clock: list[Mark] = field(default_factory=list)  # wherever it is not the last one's, run on
     track: list[Fix] = field(default_factory=list)
+
+    def are_of_another_file(self, part: Part) -> bool:
+        """Whether the part has replaced that file: it begins otherwise, or is newer and no larger."""
+        if part.extent.first.time_ns != self.first_ns:
+            return True
+        seen, now = self.version, part.version
+        return bool(seen and now and now[0] <= seen[0] and now[1] > seen[1])
 
     def add(self, frame: Frame, missing: int, period: float) -> None:
         seconds, last = frame.footage_time, self.seconds
@@ -88,11 +96,13 @@ class Overview:
         """Go on for about so long. Gives the share that is done."""
         deadline = time.monotonic() + seconds
         for number, part in enumerate(reel.parts):
-            marks = self._files.setdefault(part.path, _Marks())
-            if part.version in (None, marks.version):
+            if part.version is None:
                 continue
-            if marks.version and part.version and part.version[0] <= marks.version[0]:
-                marks = self._files[part.path] = _Marks()  # it has not grown, but been replaced
+            marks = self._files.get(part.path)
+            if marks is None or marks.are_of_another_file(part):
+                marks = self._files[part.path] = _Marks(part.extent.first.time_ns)
+            if marks.version and part.version[0] <= marks.version[0]:
+                continue  # this page knows no more of the file than has been seen
             with (
                 contextlib.suppress(SourceError),  # the page is told when it goes there
                 contextlib.closing(_unseen(reel, part, marks)) as unseen,
