@@ -161,6 +161,8 @@ class Deck:
 
     def _show(self, original: Frame) -> Shown:
         self._frame = original
+        if self._unsuited:  # the settings get another try at each frame
+            self._restart()
         try:
             frame = self._renderer.render(original)
         except UsageError as error:  # such as a region that lies outside a smaller still
