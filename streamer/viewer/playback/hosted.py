@@ -22,6 +22,12 @@ class Hosted:
         self._caller = ThreadPoolExecutor(1, "playback")
         self._lock = threading.Lock()
         self._is_closed = False
+        self._starts = 0
+
+    @property
+    def has_died(self) -> bool:
+        """Whether an instance has been lost, with all that it knew. The next call makes another."""
+        return self._starts > 1
 
     def call(self, method: str, *arguments: Any) -> "asyncio.Future[Any]":
         """Calls run in turn. Whatever one raises comes back as a `StreamerError`."""
@@ -45,6 +51,7 @@ class Hosted:
                 raise StreamerError("the viewer is closing")
             if self._process is None or not self._process.is_alive():
                 self._process = SideProcess(self._niceness)
+                self._starts += 1
         return self._process.call(_call_guest, self._recipe, method, arguments)
 
 

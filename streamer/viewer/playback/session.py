@@ -74,6 +74,8 @@ class Session(Subscription):
             try:
                 await self._take_turn()
             except StreamerError as error:
+                if self._shown and self.deck.has_died:
+                    return  # the page connects again, and opens the title at its place
                 self._problem, self._is_settled = str(error), True
                 self._refresh_at = time.monotonic() + _REFRESH_SECONDS
                 self._stop()
