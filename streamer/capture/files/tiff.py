@@ -86,6 +86,18 @@ class Tiff(Reader):
                     extent = extent._replace(last=Mark(time_ns=_time_ns(page) or first.time_ns))
         return extent
 
+    def arrays(self, every: int) -> Iterator[NDArray[Any]]:
+        """Only signed integers: floats have a calibration each, and a map is not read twice."""
+        with self._open() as tiff:
+            for page in itertools.takewhile(_is_signed, _pages(tiff)):
+                for plane in range(_planes(page)):
+                    with _guarded("the picture"):
+                        _check(page)
+                        samples = read_samples(page, plane)
+                        known = _meaning(page, samples)[~_no_data(page, samples)]
+                    if known.size:
+                        yield known
+
     def frames(self, start: Mark) -> Frames:
         with self._open() as tiff:
             packet = b""
@@ -124,7 +136,7 @@ class Tiff(Reader):
             )
         if self.source.options.source_palette is None and visible.is_visible_array(tags, pixels):
             self.source.warn_once(visible.WARNING)
-        frame = self.source.counts.frame(pixels)
+        frame = self.frame_of(pixels)
         frame.no_data = no_data
         return exif.apply_tags(frame, tags, has_counts=samples.dtype.kind == "u")
 
@@ -173,6 +185,10 @@ def _chain(tiff: TiffFile) -> Iterator[TiffPage]:
             seen.add(offset)
             (offset,) = struct.unpack(layout.offsetformat, file.read(layout.offsetsize))
         yield page
+
+
+def _is_signed(page: TiffPage) -> bool:
+    return page.dtype is not None and page.dtype.kind == "i"
 
 
 def _planes(page: TiffPage) -> int:

@@ -10,6 +10,7 @@ import av
 import cv2
 import numpy as np
 import pytest
+import tifffile
 
 from streamer.capture import make_source
 from streamer.capture.options import SourceOptions
@@ -33,6 +34,12 @@ class Result(NamedTuple):
 
     def meta(self, key):
         return [frame.meta.get(key) for frame in self.frames]
+
+
+def tiff(pixels, **options):
+    file = io.BytesIO()
+    tifffile.imwrite(file, pixels, **options)
+    return file.getvalue()
 
 
 def read(location, **options):

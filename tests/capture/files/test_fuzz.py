@@ -1,7 +1,6 @@
 """Damaged files give frames or one error. For a long run set STREAMER_FUZZ_ROUNDS."""
 
 import gzip
-import io
 import json
 import os
 import random
@@ -11,22 +10,15 @@ import cv2
 import msgspec
 import numpy as np
 import pytest
-import tifffile
 
 from streamer.errors import SourceError
 from tests.capture.files import dji_samples, makers, samples
-from tests.capture.files.samples import counts, stack
+from tests.capture.files.samples import counts, stack, tiff
 from tests.capture.files.test_table import FORMS
 
 ROUNDS = int(os.environ.get("STREAMER_FUZZ_ROUNDS", "60"))
 WORDS = [b"\0\0\0\0", b"\xff\xff\xff\xff", b"\xff\xff\xff\x7f", b"\x7f\xff", b"\0\x20", b"\1\0"]
 TEXTS = [b",", b";", b"\n", b"\n\n", b'"', b"-", b"nan", b"1e999", b"Frame 2", b"FFF\0", b"9" * 400]
-
-
-def tiff(pixels, **options):
-    file = io.BytesIO()
-    tifffile.imwrite(file, pixels, **options)
-    return file.getvalue()
 
 
 def photo(*segments):

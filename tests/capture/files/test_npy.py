@@ -3,7 +3,7 @@ import pytest
 
 from streamer.radiometry import Linear
 from tests.capture.files.makers import npz
-from tests.capture.files.samples import counts, npy, read, refusal, stack, write
+from tests.capture.files.samples import counts, npy, read, refusal, stack, tiff, write
 
 CELSIUS = (counts() / 100 - 160).round(2)
 
@@ -119,8 +119,10 @@ def as_table(frames):
         {"a.npz": npz(*late_negative())},
         {"a.csv": as_table(late_negative())},
         {f"{n}.npy": npy(frame) for n, frame in enumerate(late_negative())},
+        {"a.tif": tiff(late_negative(), photometric="minisblack")},
+        {f"{n}.tif": tiff(frame) for n, frame in enumerate(late_negative())},
     ],
-    ids=["npy", "npz", "table", "folder"],
+    ids=["npy", "npz", "table", "folder", "TIFF pages", "TIFF folder"],
 )
 def test_a_late_negative_value_shifts_every_frame(tmp_path, files):
     for name, data in files.items():
