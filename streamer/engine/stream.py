@@ -66,7 +66,8 @@ class Stream:
         self._dtype: str | None = None
         self._warm: set[tuple[Any, ...]] = set()
         self._head_start: HeadStart | None = None
-        self._has_begun = self._has_prepared = self._is_ending = False
+        self._has_begun = self._is_ending = False
+        self._is_at_start = True  # then settings that do not suit a frame fail the stream
         self._deliveries: deque[float] = deque(maxlen=120)
         self._quiet_until = 0.0
         self._reporting = threading.RLock()
@@ -133,6 +134,7 @@ class Stream:
             with contextlib.closing(SideProcess()) as compiler:
                 compiler.call(_warm_up_stages, settings, dtype)
             self._load_kernels(settings, dtype)
+        self._is_at_start = False  # with no frame yet, the checks above could not tell
         for stage in self._stages:
             stage.change(settings)
 
@@ -218,13 +220,13 @@ class Stream:
     def prepare(self, frame: Frame) -> Callable[[], None]:
         started = time.perf_counter()
         assert frame.raw is not None
-        work = Work(frame, frame.raw, is_first=not self._has_prepared)
+        work = Work(frame, frame.raw, is_first=self._is_at_start)
         self._has_begun = True
         if self.state == "starting":
             self.report("live")
         enhance = self.picture.prepare(work)
         jobs = [job for stage in self._stages[1:] if (job := stage.prepare(work))]
-        self._has_prepared = True
+        self._is_at_start = False
         frame.metrics["prepare_ms"] = (time.perf_counter() - started) * 1000
 
         def run_jobs() -> None:

@@ -242,3 +242,14 @@ def test_an_alarm_outlives_an_edit_and_ends_with_its_limit():
     ]
     assert not {"regions", "alarms"} & watcher.frames[-1].meta.keys()
     assert watcher.stream.describe()["alarms"] == []
+
+
+def test_a_change_before_the_first_frame_cannot_fail_the_stream():
+    with watching() as watcher:
+        with pytest.raises(UsageError, match="tophta"):
+            watcher.stream.change({"enhancer": "tophta"})
+        watcher.stream.change({"range": "20:40C", "regions": {"far": {"x": 500}}})
+        watcher.push(Frame(raw=np.zeros((16, 16), np.uint16)))
+        status = watcher.stream.describe()
+    assert len(watcher.frames) == 1 and status["enhancer"] == "none"
+    assert "no calibration" in status["warnings"][0] and "outside" in status["warnings"][1]

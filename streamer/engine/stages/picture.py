@@ -80,6 +80,7 @@ class PictureStage(Stage):
             enhancer.prepare(raw, seconds=number / 2, limits=limits).run()
 
     def check(self, settings: PictureSettings) -> None:
+        parse_spec(settings.enhancer)
         if (locked := parse_range(settings.range)) and self._has_seen_frame:
             locked.in_counts(self._calibration)
 
