@@ -128,3 +128,11 @@ def test_one_hot_pixel_alarms_in_a_photo_and_a_real_alarm_has_no_stuck_value(cap
     caplog.clear()
     through([Frame(raw=raw, meta={"media_time": 0.0})], **given)
     assert "max is 100.0 °C" in caplog.text
+
+
+def test_pixels_with_no_data_raise_no_alarm_while_others_are_doubtful():
+    raw, no_data = clip(1)[0], np.zeros((32, 40), bool)
+    no_data[20:], raw[20:] = True, 27000
+    frame = Frame(raw=raw, no_data=no_data, meta={"media_time": 0.0})
+    (done,) = through([frame], scale=0.01, offset=-273.15, regions={"all": {"below": 5}})
+    assert done.meta["doubtful"] and done.meta["alarms"] == []

@@ -66,7 +66,9 @@ class AlarmStage(Stage):
             if work.doubtful.size:
                 counts = fill_in(work.counts, work.doubtful)
                 for each in work.regions:
-                    found.trusted |= each.measure(counts, work.frame.calibration)
+                    found.trusted |= each.measure(
+                        counts, work.frame.calibration, work.frame.no_data
+                    )
             metrics: dict[str, float] = {}
             for each in work.regions:
                 if each.region.area > 1 and (areas := _areas(each, work)):
