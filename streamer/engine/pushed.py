@@ -3,6 +3,7 @@
 import functools
 import logging
 import time
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from streamer import meta
 from streamer.capture.adjustments import apply_options
 from streamer.capture.options import SourceOptions
+from streamer.errors import UsageError
 from streamer.frame import Frame, as_image
 from streamer.wire.messages import check_meta
 
@@ -30,7 +32,7 @@ class PushedFrames:
     def take(self, given: Frame, time_ns: int | None, extra: dict[str, Any], copy: bool) -> Frame:
         frame = Frame(
             index=given.index,
-            time_ns=int(time_ns or given.time_ns),
+            time_ns=_checked_time(time_ns or given.time_ns),
             raw=np.array(as_image(given.raw, "a frame"), copy=copy or None),
             metrics=given.metrics,
             meta={**given.meta, **extra},
@@ -40,6 +42,7 @@ class PushedFrames:
             frame.no_data = given.no_data
         if frame.meta:
             check_meta(frame.meta)
+            frame.meta = deepcopy(frame.meta)  # it is sent later, and a capture loop may reuse it
             self._settle_clashes(frame, extra)
         apply_options(frame, self._options, self._name, self._warn_once)
         return frame
@@ -69,3 +72,10 @@ class PushedFrames:
         if fresh := [f"{name!r} {fates[name]}" for name in fates if name not in self._clashes]:
             self._clashes.update(fates)
             log.warning("%s: some keys of meta are also ours: %s", self._name, "; ".join(fresh))
+
+
+def _checked_time(time_ns: Any) -> int:
+    """Subscribers would drop a frame whose time does not fit in 64 bits."""
+    if not isinstance(time_ns, int | float | np.number) or not -(2**63) <= time_ns < 2**63:
+        raise UsageError(f"time_ns must be nanoseconds since 1970, not {time_ns!r:.40}")
+    return int(time_ns)

@@ -154,3 +154,19 @@ def test_a_failure_reaches_subscribers_without_its_password():
                 p.push(np.zeros((4, 4), np.uint8))
         with pytest.raises(streamer.StreamerError, match=r"ftp://\*\*\*@archive"):
             list(frames)
+
+
+def test_meta_is_kept_as_it_was_when_pushed():
+    done, pose = [], {"angles": np.zeros(1)}
+    with streamer.Pipeline("none", publish=None, live=False, on_frame=done.append) as pipeline:
+        for angle in range(3):
+            pose["angles"][0] = angle
+            pipeline.push(np.zeros((4, 4), np.uint8), meta={"pose": pose})
+    assert [frame.meta["pose"]["angles"][0] for frame in done] == [0, 1, 2]
+
+
+@pytest.mark.parametrize("time_ns", [2**63, float("nan"), "noon"])
+def test_a_time_that_subscribers_could_not_take_is_refused(time_ns):
+    with streamer.Pipeline("none", publish=None) as pipeline:
+        with pytest.raises(UsageError, match="time_ns must be nanoseconds"):
+            pipeline.push(np.zeros((4, 4), np.uint8), time_ns=time_ns)
