@@ -28,6 +28,10 @@ MAX_BYTES = 2**20
 _VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_]\w*)(?::-([^}]*))?\}")
 _CREDENTIALS = re.compile(r"[a-z][a-z0-9+.-]*://[^/]*@", re.IGNORECASE)
 _NAMED_TABLES = ("streams", "regions")
+_PATH_KEYS = (
+    *("record", "record_folder", "saved_regions", "metrics", "history"),
+    *("key", "allow", "source_key", "server_key", "ca_file"),
+)
 
 
 def load_run(target: str, flags: Mapping[str, Any]) -> tuple[SharedSettings, list[StreamSettings]]:
@@ -134,26 +138,16 @@ def _anchor_paths(values: dict[str, Any], folder: Path) -> dict[str, Any]:
     def anchor(value: Any) -> Any:
         if isinstance(value, list):
             return [anchor(item) for item in value]
-        if not isinstance(value, str) or not value or not is_path(value):
+        if not isinstance(value, str) or not value:
             return value
         return os.path.join(folder, os.path.expanduser(value))
 
     def names_file(key: str, value: Any) -> bool:
         if key in ("profile", "source_palette"):  # a name, or else a file
             return isinstance(value, str) and "." in value
-        return key in (
-            "source",
-            "record",
-            "record_folder",
-            "saved_regions",
-            "metrics",
-            "history",
-            "key",
-            "allow",
-            "source_key",
-            "server_key",
-            "ca_file",
-        )
+        if key == "source":
+            return isinstance(value, str) and is_path(value)
+        return key in _PATH_KEYS
 
     return {
         key: anchor(value) if names_file(key, value) else value for key, value in values.items()

@@ -89,3 +89,10 @@ def test_values_are_taken_as_meant(load):
 def test_a_mistake_is_named(load, text, complaint):
     with pytest.raises(UsageError, match=complaint):
         load(text)
+
+
+def test_a_folder_may_have_the_name_of_a_source(load, tmp_path):
+    shared, (stream,) = load('source = "camera"\nrecord_folder = "camera"\nallow = ["demo"]')
+    assert stream.play.source == "camera"
+    assert Path(stream.play.record_folder) == tmp_path / "camera"
+    assert Path(shared.allow[0]) == tmp_path / "demo"
