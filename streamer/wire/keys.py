@@ -101,7 +101,7 @@ class ServerKeys:
             raise UsageError("--allow needs this side's own secret key too (--key)")
         files = [
             file
-            for path in map(Path, allow)
+            for path in map(Path, filter(None, allow))  # an empty one would be the current folder
             for file in (path.glob("*.[kK][eE][yY]") if path.is_dir() else [path])
         ]
         if not files:

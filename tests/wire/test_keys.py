@@ -122,3 +122,10 @@ def test_a_key_that_went_through_notepad_reads_the_same(keys):
     path.write_text(path.read_text(), encoding="utf-16", newline="\r\n")
     assert ServerKeys.load(keys / "server.key_secret", [keys]) == before
     assert len(before.allowed) == 4
+
+
+def test_an_empty_name_does_not_admit_the_current_folders_keys(keys, monkeypatch):
+    monkeypatch.chdir(keys)
+    with pytest.raises(UsageError, match="no client is allowed"):
+        ServerKeys.load("server.key_secret", [""])
+    assert len(ServerKeys.load("server.key_secret", ["", "client.key"]).allowed) == 1
