@@ -19,7 +19,7 @@ _EVERY_ADDRESS = ("*", "0.0.0.0", "[::]")
 
 def parse_endpoint(text: str) -> str:
     """The full form of `tcp://HOST:PORT`, `HOST:PORT`, `:PORT`, `PORT` or `ipc://PATH`."""
-    text = text.strip()
+    text = str(text).strip()  # a caller may give the port as a number
     if text.startswith("ipc://") and not zmq.has("ipc"):
         raise UsageError(
             "ZeroMQ has no ipc:// on Windows; use tcp://127.0.0.1:5555, "

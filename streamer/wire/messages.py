@@ -171,7 +171,7 @@ class Message:
 
 
 def check_name(name: str) -> str:
-    if not 0 < len(name) <= MAX_NAME_LENGTH or not name.isprintable():
+    if not (isinstance(name, str) and 0 < len(name) <= MAX_NAME_LENGTH and name.isprintable()):
         raise UsageError(
             f"a stream's name must be 1 to {MAX_NAME_LENGTH} printable characters, not {name!r}"
         )

@@ -287,5 +287,6 @@ class Subscriber:
                 "%s: missed %d frames (%d to %d)", gap.stream, gap.count, gap.first, gap.last
             )
         if earlier := self._open_gaps.get(gap.stream):
-            gap = dataclasses.replace(gap, count=gap.count + earlier.count)
+            first = min(earlier.first, gap.first)  # after a restart, indices begin again
+            gap = dataclasses.replace(gap, first=first, count=gap.count + earlier.count)
         self._open_gaps[gap.stream] = gap

@@ -15,6 +15,7 @@ import streamer
 from streamer.errors import StreamerError, UsageError
 from streamer.wire import messages, sockets
 from streamer.wire.publisher import Publisher
+from streamer.wire.tracks import Gap
 from tests.support import WINDOWS, free_endpoint, not_on_windows, wait_until
 from tests.wire.rig import joined, make_frame, start_listener
 
@@ -271,3 +272,22 @@ def test_an_ipc_path_is_never_taken_over(tmp_path):
     assert (tmp_path / "notes").read_text() == "mine"
     with Publisher(f"ipc://{tmp_path}/s", ["a"]), pytest.raises(StreamerError, match="in use"):
         Publisher(f"ipc://{tmp_path}/s", ["a"])
+
+
+def test_a_port_may_be_a_number_and_a_name_may_not(endpoint):
+    with streamer.subscribe(int(endpoint.rpartition(":")[2])) as frames:
+        assert frames.endpoint == endpoint
+    with pytest.raises(streamer.StreamerError, match="None. is not an endpoint"):
+        streamer.subscribe(None)
+    with pytest.raises(streamer.StreamerError, match="a stream's name must be"):
+        streamer.subscribe(endpoint, stream=1)
+
+
+def test_gaps_in_a_row_are_noted_as_one(endpoint):
+    with streamer.subscribe(endpoint) as frames:
+        for first, last in ((3, 4), (5, 5)):
+            frames._note_gap(Gap("cam", first, last, last - first + 1))
+        with Publisher(endpoint, ["cam"]) as publisher:
+            joined(frames)
+            publisher.publish(make_frame(6))
+            assert next(frames).meta["gap"] == {"first": 3, "last": 5, "count": 3}
