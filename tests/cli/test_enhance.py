@@ -264,3 +264,13 @@ def test_a_cluster_gives_the_same_outputs_despite_a_bad_file_and_a_killed_worker
     assert contents(tmp_path / "there") == contents(tmp_path / "here")
     assert (tmp_path / "there.csv").read_text() == (tmp_path / "here.csv").read_text()
     assert "skipped 6" in run_streamer(*command).stderr
+
+
+def test_rows_tell_apart_inputs_that_share_a_name(tmp_path):
+    names = ["100/a.png", "100/b.npy", "100/c.png", "101/a.png", "101/b.npy"]
+    for name in names:
+        (path := tmp_path / name).parent.mkdir(exist_ok=True)
+        np.save(path, footage(2)) if name.endswith("npy") else cv2.imwrite(name, footage(1)[0])
+    enhance(*names, "--enhancer", "none", "--metrics", "m.jsonl")
+    rows = map(json.loads, (tmp_path / "m.jsonl").read_text().splitlines())
+    assert {row["file"] for row in rows} == {*names, "c.png"} - {"100/c.png"}

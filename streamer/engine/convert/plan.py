@@ -164,6 +164,8 @@ def _folder_tasks(files: list[str], recipe: Recipe, failures: list[str]) -> list
         names = tuple(f"{stems[file]}.{image}" for file in group)
         tasks.append(Task(form="each", inputs=tuple(group), outputs=names, frames=len(group)))
     position = {file: number for number, file in enumerate(files)}
+    label = _labels(files).__getitem__
+    tasks = [msgspec.structs.replace(task, labels=(*map(label, task.inputs),)) for task in tasks]
     return sorted(tasks, key=lambda task: position[task.inputs[0]])
 
 
@@ -172,10 +174,22 @@ def _pieces(files: list[str]) -> list[tuple[str, ...]]:
     return [tuple(row) for _, row in itertools.groupby(files, lambda file: unstamped(Path(file)))]
 
 
+def _common_folder(files: list[str]) -> str:
+    return os.path.commonpath([os.path.dirname(f) for f in files if os.path.isabs(f)] or [""])
+
+
+def _labels(files: list[str]) -> dict[str, str]:
+    """Each file's own name, with its folders where two would be alike."""
+    root, uses = _common_folder(files), Counter(map(os.path.basename, files))
+    labels = {file: os.path.basename(file) for file in files}
+    alike = [file for file in files if uses[labels[file]] > 1 and os.path.isabs(file)]
+    return labels | {file: Path(file).relative_to(root).as_posix() for file in alike}
+
+
 def _stems(files: list[str]) -> dict[str, str]:
     """Each file's own stem, with its folders and then its suffix where two would be alike."""
     paths = {file: Path(file) for file in files}
-    root = os.path.commonpath([os.path.dirname(f) for f in files if os.path.isabs(f)] or [""])
+    root = _common_folder(files)
     stems = {file: path.stem for file, path in paths.items()}
     for keep_suffix in (False, True):
         uses = Counter(stem.casefold() for stem in stems.values())

@@ -71,6 +71,7 @@ class Task(msgspec.Struct, frozen=True, kw_only=True):
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
     frames: int | None = None  # how many are expected
+    labels: tuple[str, ...] = ()  # what a table calls each input, if not by its name
 
     def numbered(self, index: int) -> str:
         stem, suffix = os.path.splitext(self.outputs[0])

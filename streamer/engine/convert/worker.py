@@ -121,9 +121,10 @@ def _open_rows(staged: Path) -> Iterator[Callable[[str, Frame], None]]:
 
 
 def _file_name(task: Task, frame: Frame) -> str:
-    if task.form == "each":
-        return os.path.basename(task.inputs[frame.index])
-    return os.path.basename(task.inputs[0]) if len(task.inputs) == 1 else frame.stream
+    if task.form != "each" and len(task.inputs) > 1:
+        return frame.stream
+    place = frame.index if task.form == "each" else 0
+    return task.labels[place] if task.labels else os.path.basename(task.inputs[place])
 
 
 def _frames(
