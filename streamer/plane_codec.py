@@ -53,9 +53,7 @@ def open_codec(
         assert isinstance(codec, av.VideoCodecContext)
         codec.width, codec.height = size
         codec.pix_fmt = pixels
-        codec.time_base = Fraction(
-            1, fps
-        )  # only steers the quality; containers have the true times
+        codec.time_base = Fraction(1, fps)  # only steers the quality; files have the true times
         codec.framerate = Fraction(fps)
         codec.flags |= Flags.global_header
         codec.thread_count = threads

@@ -44,6 +44,7 @@ _OUTPUT = group(
     fps=flag(float, "F", "The footage's rate.  [default: its own, or 30]"),
     frames=flag(int, "N", "Only the first N frames of each piece of footage."),
 )
+_NEED_OUTPUT = {"export", "format", "palette", "raw", "overlay", *storing()}
 
 
 @with_flags(PICTURE, MEASURING, TARGETS, _OUTPUT, WORKERS, SOURCE)
@@ -92,14 +93,7 @@ def enhance(
                 raise UsageError(
                     "there is nothing to write; give --output, --metrics or --targets-file"
                 )
-            elif idle := flags.keys() & {
-                "export",
-                "format",
-                "palette",
-                "raw",
-                "overlay",
-                *storing(),
-            }:
+            elif idle := flags.keys() & _NEED_OUTPUT:
                 raise UsageError(f"--{min(idle).replace('_', '-')} does nothing without --output")
             else:
                 plan = plan_measuring(inputs, tables[0].path, recipe)

@@ -9,9 +9,7 @@ import traceback
 
 from streamer.redaction import redact
 
-_CONTROL_CHARACTERS = re.compile(
-    r"[\x00-\x1f\x7f-\x9f]+"
-)  # a file's or a peer's could steer the terminal
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]+")  # they could steer the terminal
 
 
 class _Handler(logging.Handler):

@@ -57,7 +57,7 @@ def record(
     for name in _NEED_ENCODING if video else ():
         if getattr(options, name) != getattr(RecordOptions(), name):
             flag = "--" + name.replace("_", "-")
-            raise UsageError(f"--video stores the grey picture as it comes; leave out it or {flag}")
+            raise UsageError(f"--video stores the picture as it comes; leave out --video or {flag}")
     files = StreamRecorders(
         output,
         options,

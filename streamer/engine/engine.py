@@ -50,8 +50,9 @@ class Engine:
         self.streams: dict[str, Stream] = {}
         self._shared = shared
         self._keys = ServerKeys.load(shared.key, shared.allow)
-        for endpoint in filter(None, (shared.publish, shared.imagezmq)):
-            check_exposure(parse_endpoint(endpoint), self._keys, shared.insecure)
+        for endpoint in (shared.publish, shared.imagezmq or None):
+            if endpoint is not None:
+                check_exposure(parse_endpoint(endpoint), self._keys, shared.insecure)
         for name, given in settings.items():
             try:
                 saved = None

@@ -151,9 +151,7 @@ class Pipeline:
 
     def _close_at_exit(self) -> None:
         if os.getpid() == self._process:  # a forked child has none of the workers
-            self._abandoned = hasattr(
-                sys, "last_value"
-            )  # an exception, or Ctrl-C, ends the program
+            self._abandoned = hasattr(sys, "last_value")  # ended by an exception or Ctrl-C
             self.close()
 
     def _hand_over(self, frame: Frame) -> None:

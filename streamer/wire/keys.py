@@ -147,11 +147,6 @@ class Doorkeeper:
             log.warning("refused a client whose key is not allowed: %s", key.decode())
         return False
 
-    def check(self) -> None:
-        """Without its thread, every client would be turned away."""
-        if not self._thread.is_alive():
-            raise StreamerError("the thread that checks keys has died")
-
     def close(self) -> None:
         self._closing.set()
         self._thread.join()

@@ -184,8 +184,6 @@ class Publisher:
                     if time.monotonic() >= self._status_due:
                         self._send_statuses()
                     busy = self._read_requests()
-                if self.doorkeeper:
-                    self.doorkeeper.check()
 
     # Everything below is called with the lock held, but for `_apply_change`.
 

@@ -1,9 +1,11 @@
 import threading
 
 import numpy as np
+import pytest
 
 from streamer.engine.pipeline_file import load_run
 from streamer.engine.run import Run
+from streamer.errors import UsageError
 from tests.support import free_endpoint, wait_until
 
 
@@ -21,3 +23,8 @@ def test_no_frame_follows_the_news_that_the_run_has_stopped(tmp_path):
         wait_until(lambda: "source clip" not in {each.name for each in threading.enumerate()})
         stream = run.streams["clip"]
         assert stream.lane.drain(10) and stream.delivered == 0
+
+
+def test_an_empty_endpoint_is_refused_before_anything_starts():
+    with pytest.raises(UsageError, match="is not an endpoint"):
+        Run(*load_run("demo", {"publish": ""}), threading.Event())

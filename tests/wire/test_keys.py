@@ -10,7 +10,7 @@ import streamer
 from streamer.engine.settings import SharedSettings
 from streamer.engine.sinks.imagezmq import ImageZmqSink
 from streamer.errors import StreamerError, UsageError
-from streamer.wire.keys import ClientKeys, ServerKeys
+from streamer.wire.keys import ClientKeys, Doorkeeper, ServerKeys
 from streamer.wire.publisher import Publisher
 from tests.support import WINDOWS, free_endpoint, not_on_windows, run_streamer, wait_until
 from tests.wire.rig import joined, make_frame
@@ -129,3 +129,12 @@ def test_an_empty_name_does_not_admit_the_current_folders_keys(keys, monkeypatch
     with pytest.raises(UsageError, match="no client is allowed"):
         ServerKeys.load("server.key_secret", [""])
     assert len(ServerKeys.load("server.key_secret", ["", "client.key"]).allowed) == 1
+
+
+def test_a_pipeline_fails_if_the_thread_that_checks_keys_dies(keys, monkeypatch):
+    monkeypatch.setattr(Doorkeeper, "callback", lambda *_: 1 / 0)
+    endpoint, guard = free_endpoint(), {"key": keys / "server.key_secret", "allow": keys}
+    with pytest.raises(StreamerError, match="'keys' died"):
+        with streamer.Pipeline("none", publish=endpoint, **guard) as pipeline:
+            with subscribe(endpoint, keys, "client"):
+                wait_until(lambda: pipeline.push(make_frame(0).raw))

@@ -6,17 +6,16 @@ import threading
 import time
 from collections import deque
 from collections.abc import Mapping
-from pathlib import Path
 
 from streamer import readout
 from streamer.engine.metrics_rows import Row, row_of
 from streamer.engine.settings import SharedSettings, StreamSettings
 from streamer.engine.sinks.metrics_log import MetricsLog
 from streamer.engine.sinks.sink import Sink
-from streamer.errors import StreamerError, UsageError, write_trouble
+from streamer.engine.sinks.stream_files import stream_files
+from streamer.errors import StreamerError, write_trouble
 from streamer.frame import Frame
 from streamer.metrics import check_names
-from streamer.recording.names import stream_path
 from streamer.redaction import safe_reason
 from streamer.status import SinkHealth
 from streamer.threads import start_thread
@@ -35,17 +34,8 @@ class MetricsSink(Sink):
     """A log of metrics for each stream. Streams that name one file get one each."""
 
     def __init__(self, shared: SharedSettings, streams: Mapping[str, StreamSettings]) -> None:
-        outputs = {
-            name: Path(settings.play.metrics).expanduser()
-            for name, settings in streams.items()
-            if settings.play.metrics is not None
-        }
-        sources = {Path(s.play.source).resolve() for s in streams.values() if s.play.source}
         self._writers: dict[str, _RowWriter] = {}
-        for name, output in outputs.items():
-            path = stream_path(output, name) if [*outputs.values()].count(output) > 1 else output
-            if path.resolve() in sources:
-                raise UsageError(f"{path} is also a source; write the metrics to another file")
+        for name, _, path in stream_files(streams, "metrics"):
             file = MetricsLog(path, _late_columns(streams[name]), streams[name].play.overwrite)
             self._writers[name] = _RowWriter(file)
 

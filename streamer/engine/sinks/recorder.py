@@ -8,10 +8,9 @@ from typing import Any
 
 from streamer.engine.settings import SharedSettings, StreamSettings
 from streamer.engine.sinks.sink import Sink
-from streamer.errors import UsageError
+from streamer.engine.sinks.stream_files import stream_files
 from streamer.recording.budget import Budget
 from streamer.recording.follower import Follower
-from streamer.recording.names import stream_path
 from streamer.recording.options import parse_size
 from streamer.recording.streams import StreamRecorders
 from streamer.status import SinkHealth
@@ -24,20 +23,11 @@ class RecorderSink(Sink):
     """A recorder for each stream. Streams that name one file get one each, and share its budget."""
 
     def __init__(self, shared: SharedSettings, streams: Mapping[str, StreamSettings]) -> None:
-        outputs = {
-            name: Path(settings.play.record).expanduser()
-            for name, settings in streams.items()
-            if settings.play.record is not None
-        }
-        sources = {Path(s.play.source).resolve() for s in streams.values() if s.play.source}
         budgets: dict[Path, Budget] = {}
         self._files: dict[str, StreamRecorders] = {}
         self._followers: list[Follower] = []
-        for name, output in outputs.items():
+        for name, output, path in stream_files(streams, "record"):
             options, overwrite = streams[name].recording, streams[name].play.overwrite
-            path = stream_path(output, name) if [*outputs.values()].count(output) > 1 else output
-            if path.resolve() in sources:
-                raise UsageError(f"{path} is also a source; record to another file")
             if options.budget is not None and output not in budgets:
                 budgets[output] = Budget(output, parse_size(options.budget))
             budget = None if options.budget is None else budgets[output]

@@ -23,7 +23,7 @@ from streamer.wire.publisher import Publisher
 
 log = logging.getLogger(__name__)
 
-MAX_TARGETS = 32  # each takes a process
+MAX_RESTREAMS = 32  # each takes a process
 _FINISH_SECONDS, _HURRIED_SECONDS = 2.0, 0.3
 
 # An engine's two sinks share their encoders. Its publisher is what they have in common.
@@ -106,8 +106,8 @@ class RestreamSink(_BroadcastSink):
         }
         self._pushers: dict[str, list[Pusher]] = {}
         uses = Counter(each.destination for targets in self._targets.values() for each in targets)
-        if len(uses) > MAX_TARGETS:
-            raise UsageError(f"one run restreams to at most {MAX_TARGETS} URLs; use --rtsp")
+        if len(uses) > MAX_RESTREAMS:
+            raise UsageError(f"one run restreams to at most {MAX_RESTREAMS} URLs; use --rtsp")
         if twice := [name for (name, _), count in uses.items() if count > 1]:
             raise UsageError(
                 f"two streams would be mixed at {twice[0]}; give each restream URL once, "
