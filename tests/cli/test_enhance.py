@@ -213,7 +213,7 @@ def test_inputs_of_one_name_get_different_outputs(tmp_path):
         (["a.npy", "-o", "b.png", "--enhancer", "none"], 2, "more than one frame"),
         (["a.npy", "-o", "b.jpg", "--export", "counts"], 2, "cannot write counts"),
         (["a.npy", "-o", "b", "--metrics", "m.txt"], 2, ".csv or .jsonl"),
-        (["a.npy"], 2, "give --output, --metrics or both"),
+        (["a.npy"], 2, "there is nothing to write"),
         (["a.npy", "-o", "b.npy", "--export", "counts", "--overlay", "all"], 2, "never on counts"),
         (["demo", "-o", "b.mp4"], 2, "--frames"),
         (["camera", "-o", "b.mp4"], 2, "--record"),
