@@ -73,9 +73,12 @@ class CameraWords:
         if self._profile is None:
             return None
         modes = [m for m in self._profile.modes if (m.width, m.height) in ((width, height), (0, 0))]
-        if not modes:
-            self._source.warn_once(f"the profile is ignored: it has no mode of {width}×{height}")
-        return next((mode for mode in modes if mode.depth == 16), None)
+        mode = next((mode for mode in modes if mode.depth == 16), None)
+        if mode is None:
+            self._source.warn_once(
+                f"the profile is ignored: it has no mode of {width}×{height} with 16 bits"
+            )
+        return mode
 
 
 def _words_of(picture: av.VideoFrame) -> Image | None:
@@ -85,7 +88,11 @@ def _words_of(picture: av.VideoFrame) -> Image | None:
         return None
     planes = [np.frombuffer(bytes(p), np.uint8, p.line_size * p.height) for p in picture.planes[:3]]
     if name in ("yuyv422", "uyvy422", "gray16le"):
-        return planes[0].reshape(height, -1)[:, : 2 * width].copy().view("<u2")
+        words = planes[0].reshape(height, -1)[:, : 2 * width].copy().view("<u2")
+        # UYVY is the camera's own label, or else its YUYV as the recorder has reordered it.
+        if name == "uyvy422" and not _look_like_counts(words):
+            return words.byteswap() if _look_like_counts(words.byteswap()) else words
+        return words
     if name != "yuv422p" or width % 2:
         return None
     luma, blue, red = (plane.reshape(height, -1) for plane in planes)

@@ -45,7 +45,9 @@ def yuy2(path, words, codec="rawvideo", pixel_format="yuyv422"):
     return path
 
 
-@pytest.mark.parametrize("form", [("a.avi",), ("a.mkv", "ffv1", "yuv422p")])
+@pytest.mark.parametrize(
+    "form", [("a.avi",), ("a.mkv", "ffv1", "yuv422p"), ("a.avi", "rawvideo", "uyvy422")]
+)
 def test_counts_labelled_as_yuy2(tmp_path, form):
     path = yuy2(tmp_path / form[0], TC001, *form[1:])
     result = read(path, profile="tc001")
@@ -60,6 +62,8 @@ def test_such_counts_of_any_size_and_in_a_dump(tmp_path):
     assert "--profile y16" in read(path).warnings[0]
     np.testing.assert_array_equal(read(path, profile="y16").raw[0], counts())
     assert "no mode of 32×24" in read(path, profile="tc001").warnings[0]
+    half = yuy2(tmp_path / "b.avi", COUNTS)
+    assert "no mode of 256×192 with 16 bits" in read(half, profile="tc001").warnings[0]
     dump = write(tmp_path / "a.raw", TC001.tobytes())
     np.testing.assert_array_equal(read(dump, frame_size="256x384", profile="tc001").raw, [COUNTS])
 
