@@ -26,6 +26,8 @@ _SENSORS = {
     19200: ((160, 120),),  # Lepton 3
 }
 _SENSOR_NAMES = r"(?i)mlx.?906(21|4\d)|amg.?88|grid.?eye|d6t|htpa"
+# A label or a time, and the first pixel with no separator before it: `Frame 7: 21.50`.
+_PREFIXED = r"(.{1,80}(?:[^\d\s]|:[\d.,]{2,12})) +(-?\d+[.,]\d+|(?<=: )-?\d+)"
 _PICTURE_RATIOS = (1, 5 / 4, 4 / 3, 3 / 2, 16 / 9)
 _MAX_PIXELS = 2**19
 _MAX_OTHER_COLUMNS = 12
@@ -37,23 +39,30 @@ class Layout(NamedTuple):
 
     separator: str
     cells: int  # on a line, without the empty ones at its end
-    pixels: slice  # of those cells
+    pixel_columns: list[int]  # row by row
+    other_columns: list[int]
     shape: tuple[int, int]
     headings: list[str]  # of the cells, or none
     first_line: int  # that is a frame, from 0
 
     def others(self, cells: list[str]) -> list[str]:
         """The cells that are not pixels."""
-        cells = cells[: self.cells] + [""] * (self.cells - len(cells))
-        return cells[: self.pixels.start] + cells[self.pixels.stop :]
+        return [cells[at] if at < len(cells) else "" for at in self.other_columns]
 
 
 def split_line(line: str, separator: str) -> list[str]:
-    return split(_plain(line, separator), separator, _MAX_PIXELS + _MAX_OTHER_COLUMNS)
+    cells = split(_plain(line, separator), separator, _MAX_PIXELS + _MAX_OTHER_COLUMNS)
+    for at, cell in enumerate(cells[:2]):  # a logger's time may have a comma in it
+        if found := re.fullmatch(_PREFIXED, cell.strip()):
+            cells[at : at + 1] = found.groups()
+            break
+    return cells
 
 
 def _plain(line: str, separator: str) -> str:
-    """Without the brackets of a printed list, and the arrow of Arduino's serial monitor."""
+    """Without JSON's keys, a printed list's brackets, and the arrow of Arduino's serial monitor."""
+    if line.startswith("{"):
+        line = re.sub(r"""["'][^"',:]{,60}["'] *:|[{}]""", "", line)
     if "[" in line:
         line = re.sub(r"(?<=[^\s,;|\"\[]) *\[(?= *-?\d+\.?\d*[, ])", separator, line)
         line = line.replace('"', "").replace("[", "").replace("]", "")
@@ -97,16 +106,19 @@ def find_layout(
         return None, ""
     values = np.array([[number_in(cell) for cell in row] for row in body[:: 1 + cells // 2000]])
     shapes = (size,) if size else _SENSORS[count]
-    start, doubt = _first_pixel(values, headings, count, shapes[0][0])
+    found, doubt = _headed_pixels(headings, count), ""
+    if not found:
+        found, doubt = _inferred_pixels(values, count, shapes[0][0])
     hint = f"if each line is a frame, give --frame-size {shapes[0][0]}x{shapes[0][1]}"
-    if start is None and size:
+    if not found and size:
         raise Unreadable(
             f"its lines have {cells} values, and it is unclear which {count} are the pixels; "
             "add a line of headings that numbers them, such as time,p0,p1,..."
         )
-    pixels = slice(start or 0, (start or 0) + count)
+    pixels = found or [*range(count)]
     width, height = _likeliest(shapes, values[:, pixels])
-    layout = Layout(separator, cells, pixels, (height, width), headings, first_line)
+    rest = sorted({*range(cells)} - {*pixels})
+    layout = Layout(separator, cells, pixels, rest, (height, width), headings, first_line)
     if size:
         return layout, doubt
 
@@ -116,7 +128,7 @@ def find_layout(
     frames = sum(map(bool, lines[first_line:]))
     is_picture = any(abs(max(count / frames, frames / count) - r) < 0.002 for r in _PICTURE_RATIOS)
     is_timed = has_times(others, names)
-    if start is None:
+    if not found:
         return None, f"it is read as one picture; {hint}" if is_timed or is_named else ""
     if is_timed or (is_named and not is_picture):
         return layout, doubt
@@ -154,6 +166,7 @@ def _heading(lines: list[str], separator: str, cells: int, count: int) -> tuple[
         row = [cell.strip() for cell in trimmed(split_line(line, separator))]
         middle = [number_in(cell) for cell in row[len(row) // 2 :][:8]]
         counts_up = all(a + 1 == b for a, b in itertools.pairwise(middle)) and middle[0] < cells
+        counts_up = counts_up or {*map(str, range(1, count))} <= {*row}  # in any order
         if len(row) == cells and not headings and (counts_up or not is_numbers(line)):
             headings = row
         elif len(row) > count / 2 and is_numbers(line):
@@ -161,17 +174,18 @@ def _heading(lines: list[str], separator: str, cells: int, count: int) -> tuple[
     return len(lines), headings
 
 
-def _first_pixel(
-    values: NDArray[np.float64], headings: list[str], count: int, width: int
-) -> tuple[int | None, str]:
-    """The column of the first pixel if that is clear, and a warning if it was inferred."""
+def _headed_pixels(headings: list[str], count: int) -> list[int]:
+    """The columns whose headings differ only in their numbers, if there are so many."""
     stems = [re.sub(r"\d+", "0", heading.casefold()) for heading in headings]
-    at = 0
-    for _, run in itertools.groupby(stems):
-        if (length := len([*run])) == count:
-            return at, ""
-        at += length
+    stem = next((stem for stem, uses in Counter(stems).items() if uses == count), None)
+    columns = [at for at, each in enumerate(stems) if each == stem]
+    if stem and stem.count("0") == 1:  # some programs sort columns as text: p1, p10, p100
+        columns.sort(key=lambda at: int(re.sub(r"\D", "", headings[at])[:9]))
+    return columns
 
+
+def _inferred_pixels(values: NDArray[np.float64], count: int, width: int) -> tuple[list[int], str]:
+    """The columns of the pixels if that is clear, and a warning if they were chosen."""
     usual = np.median(np.abs(np.nan_to_num(values).clip(-1e18, 1e18)))
 
     def is_pixel(column: NDArray[np.float64]) -> bool:
@@ -186,13 +200,13 @@ def _first_pixel(
         while end - first > count and not is_pixel(values[:, end - 1]):
             end -= 1
     if end - first == count:
-        return first, ""
+        return [*range(first, end)], ""
     seams = [_seam(values[:, at : at + count], width) for at in range(first, end - count + 1)]
     best = int(np.argmax(seams))
     if seams[best] <= 1.5 * sorted(seams)[-2]:
-        return None, ""
+        return [], ""
     start = first + best
-    return start, (
+    return [*range(start, start + count)], (
         f"columns {start + 1} to {start + count} are taken for the pixels; "
         "if that is wrong, add a line of headings that numbers them"
     )

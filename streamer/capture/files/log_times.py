@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import math
 import re
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +27,17 @@ _UNITS = (
     (r"s|sec\w*", 1.0),
     (r"min|minutes", 60.0),
 )
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[A-Z]*\.?"
+_NAMED_DATES = (
+    rf"(?<![\d:.])(?P<day>\d\d?)\.?[- ]{_MONTH}[- ,]+(?P<year>\d{{4}}|\d\d)(?![\d:])",
+    rf"\b{_MONTH} +(?P<day>\d\d?),? +(?:[\d:.]{{5,}} +)?(?P<year>\d{{4}})\b",  # also C's ctime
+)
+_GROUPED = r"\d{1,3}([,.'\s]\d{3})*"
 _DAY = 86400
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+_SPREADSHEET_DAYS = 36526, 73051  # the years 2000 to 2099
+_LONGEST_DAYS_STEP = 0.005  # as seconds this would be 200 Hz, which no such sensor reaches
 
 
 class Stamps(NamedTuple):
@@ -58,6 +68,11 @@ def read_stamps(rows: list[list[str]], headings: list[str]) -> Stamps:
 def _text(cells: list[str]) -> str:
     text = " ".join(cell.strip()[:60] for cell in cells).upper()
     text = re.sub(_AS_IN_FILE_NAMES, lambda m: "{}-{}-{} {}:{}:{}.{}".format(*m.groups("0")), text)
+    for form in _NAMED_DATES:
+        if date := re.search(form, text):
+            year, month = int(date["year"]) % 100 + 2000, _MONTHS.index(date["month"]) + 1
+            text = f"{year}-{month}-{date['day']} {text}"
+            break
     return re.sub(r"(?<=\d)[T_](?=\d)", " ", text)
 
 
@@ -127,7 +142,12 @@ def _from_numbers(rows: list[list[str]], headings: list[str]) -> Stamps:
     for column in columns:
         if unit := _epoch_unit(column):
             return Stamps(stamps(column, unit), True)
-    for column, heading in zip(columns, headings or itertools.repeat(""), strict=False):
+    for at, heading in enumerate(headings or [""] * len(columns)):
+        words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", heading).lower()
+        unit = next((unit for name, unit in _UNITS if re.search(rf"\b({name})\b", words)), 0)
+        column, cells = columns[at], [row[at].strip() for row in rows]
+        if 0 < unit < 1 and all(re.fullmatch(_GROUPED, cell) for cell in cells):  # 1,250 ms
+            column = [float(re.sub(r"\D", "", cell)) for cell in cells]
         steps = np.diff([value for value in column if abs(value) < 1e18])
         if not len(steps) or (steps >= 0).mean() < 0.9 or not steps.any():
             continue
@@ -135,16 +155,26 @@ def _from_numbers(rows: list[list[str]], headings: list[str]) -> Stamps:
             continue
         if not heading and np.median(steps) == 1:  # it numbers the frames
             continue
-        words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", heading).lower()
-        if unit := next((unit for name, unit in _UNITS if re.search(rf"\b({name})\b", words)), 0):
+        if unit:
             return Stamps(stamps(column, unit))
+        if np.median(steps) < _LONGEST_DAYS_STEP and all(dates := [*map(_from_days, column)]):
+            return Stamps(dates, True)
         is_millis = np.median(steps) >= 15 and not (steps % 1).any()
         doubt = (
             f"its times have no unit, and are taken for {'milli' * bool(is_millis)}seconds; "
             "to say otherwise, head their column time_s or time_ms"
         )
         return Stamps(stamps(column, 1e-3 if is_millis else 1), False, doubt)
-    return Stamps([None] * len(rows))
+    is_promised = len(rows) > 1 and any(re.search(_TIME_HEADING, each) for each in headings)
+    doubt = "its times cannot be read; write them like 2026-01-31 14:30:05.25, or as seconds"
+    return Stamps([None] * len(rows), False, doubt if is_promised else "")
+
+
+def _from_days(days: float) -> float | None:
+    """A spreadsheet's date that was saved as a number. It is in local time."""
+    if not _SPREADSHEET_DAYS[0] <= days < _SPREADSHEET_DAYS[1]:
+        return None
+    return round((_SPREADSHEET_EPOCH + timedelta(days)).timestamp(), 3)
 
 
 def _epoch_unit(column: list[float]) -> float:

@@ -86,7 +86,7 @@ class SensorLog(TimedReader):
         if len(cells) < layout.cells or len(trimmed(cells)) > layout.cells:
             found = len(trimmed(cells))
             raise Unreadable(f"it has {found} values, but the others have {layout.cells}")
-        row = parse_cells(number, cells[layout.pixels], layout.separator)
+        row = parse_cells(number, [cells[at] for at in layout.pixel_columns], layout.separator)
         if row is None or row.label or row.stray:
             stray = (row.label or row.stray)[:20] if row else "a pixel"
             raise Unreadable(f"{stray!r} is not a number")
@@ -97,7 +97,8 @@ class SensorLog(TimedReader):
         if self.source.options.scale is not None:
             return None
         above = [line for line in self._lines[: layout.first_line][:500] if len(line) < 500]
-        notes = [f"Unit: {written}"] if written else above + layout.headings[layout.pixels][:1]
+        heading = layout.headings[layout.pixel_columns[0] :][:1]
+        notes = [f"Unit: {written}"] if written else above + heading
         return unit_in([unicodedata.normalize("NFKC", note) for note in notes], typical)
 
     @functools.cached_property

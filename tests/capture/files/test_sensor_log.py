@@ -1,3 +1,6 @@
+import json
+from datetime import datetime, timedelta
+
 import numpy as np
 import pytest
 
@@ -12,7 +15,33 @@ def local(form):
     return lambda n: moment(n).astimezone().strftime(form).split("|")
 
 
+def days(n):
+    return [(datetime.fromtimestamp(START + n / 4) - datetime(1899, 12, 30)) / timedelta(1)]
+
+
+def prefixed(form):
+    return "".join(f"{local(form)(n)[0]} {log([frame])}" for n, frame in enumerate(FRAMES))
+
+
+def sorted_as_text(names):
+    rows = log(FRAMES, lambda n: [START + n / 4], heading=["epoch", *names]).splitlines()
+    columns = sorted(zip(*(row.split(",") for row in rows), strict=True))
+    return "\n".join(",".join(row) for row in zip(*columns, strict=True))
+
+
 DATED = {
+    "the month's name": log(FRAMES, local("%d-%b-%y %T.%f")),
+    "the month's name first": log(FRAMES, local("%B %d, %Y %T.%f"), separator=";"),
+    "ctime": log(FRAMES, local("%a %b %d %T %Y")),
+    "a spreadsheet's days": log(FRAMES, days, heading=["time", *NAMES]),
+    "a time and no separator": prefixed("%F %T.%f"),
+    "a logger's prefix": prefixed("[%F %T.%f] frame:"),
+    "JSON lines": "".join(
+        json.dumps({"time": moment(n).isoformat(), "pixels": frame.tolist()}) + "\n"
+        for n, frame in enumerate(FRAMES)
+    ),
+    "names sorted as text": sorted_as_text(NAMES),
+    "numbers sorted as text": sorted_as_text(range(768)),
     "ISO": timed_log(FRAMES),
     "numbered headings": log(FRAMES, local("%F %T.%f"), heading=["timestamp", *range(768)]),
     "whole seconds": log(FRAMES, local("%F %T")),
@@ -39,6 +68,7 @@ DATED = {
 }
 UNDATED = {
     "millis": log(FRAMES, lambda n: [900 + 250 * n], heading=["millis", *NAMES]),
+    "grouped millis": log(FRAMES, lambda n: [f'"{900 + 250 * n:,}"'], heading=["ms", *NAMES]),
     "seconds": log(FRAMES, lambda n: [n / 4], heading=["Time (s)", *NAMES]),
     "serial monitor, past midnight": "".join(
         f"{'23:59:59' if n < 4 else '00:00:00'}.{n % 4 * 250:03} -> {log([frame])}"
@@ -77,8 +107,9 @@ def test_other_sensors(saved, shape):
         (log(FRAMES, lambda n: [START + n], lambda n: [24.5]), "columns 2 to 769"),
         (log(FRAMES, lambda n: [250 * n], heading=["time", *NAMES]), "taken for milliseconds"),
         (log(FRAMES, lambda n: [f"01/02/2024 10:00:0{n}"]), "the day could be the month"),
+        (log(FRAMES, lambda n: ["noon"], heading=["time", *NAMES]), "times cannot be read"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_what_is_inferred_is_said(saved, text, words):
     result = read(saved(text))
