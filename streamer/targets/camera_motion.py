@@ -60,7 +60,8 @@ def camera_motion(before: Thumbnail, after: Thumbnail) -> Motion | None:
     )
     detail = cv2.blur(cv2.convertScaleAbs(before.image, beta=-128), (PATCH, PATCH))
     columns, rows = starts.astype(np.intp).T
-    is_alike = (is_found.ravel() > 0) & (difference.ravel() < LIKENESS * detail[rows, columns])
+    difference[is_found == 0] = np.inf  # OpenCV leaves these unset
+    is_alike = difference.ravel() < LIKENESS * detail[rows, columns]
     if np.count_nonzero(is_alike) < LEAST_AGREEING:
         return None
     motion, agrees = cv2.estimateAffinePartial2D(

@@ -15,8 +15,8 @@ from streamer.targets import outline
 from streamer.targets.outline import Box
 from streamer.targets.pyramid import CELL, LEVELS, RADIUS, Plane, Pyramid
 
-THRESHOLD = 9.0  # contrast over clutter, at a score of 1; pure noise reaches about half of it
-NEAR, WIDE = 3, 7  # cells of clutter round a spot: at full size, and at the spot's own scale
+THRESHOLD = 9.5  # contrast over clutter, at a score of 1; pure noise reaches about half of it
+NEAR, WIDE = 2, 7  # cells of clutter round a spot: at full size, and at the spot's own scale
 NOISE_CLUTTER = 0.3  # what noise alone gives, in its deviations; clipped areas seem to have less
 ROUNDING_CLUTTER = 0.2  # in steps between values; compressed video is smoother than its scene
 POINT_SIZE, SIZE_POWER = 8, 0.25  # larger spots need more contrast, as clouds and rocks are large
@@ -108,7 +108,7 @@ def _find_seeds(levels: Pyramid, ratio: float, rounding: float, seeds: Plane) ->
             for x in range(columns):
                 calmest = min(above[x], below[x])
                 calmest = min(calmest, row[_aside(x, -2, columns)], row[_aside(x, 2, columns)])
-                if contrast[y, x] > ratio * (rounding + calmest * (min(rows, columns) > 4)):
+                if contrast[y, x] > ratio * (rounding + calmest**2 * (min(rows, columns) > 4)):
                     seeds[count, 0], seeds[count, 1] = contrast[y, x], number
                     seeds[count, 2], seeds[count, 3] = x, y
                     count += 1
@@ -131,7 +131,7 @@ def _examine(
     cannot hide a faint one beside it.
     """
     height, width = image.shape
-    finest, fine_clutter = levels[0].smooth, levels[0].clutter
+    finest, fine_clutter = levels[0].smooth, levels[0].root_clutter
     ring = np.empty(len(_RING), np.float32)
     count = 0
     for seed in range(len(seeds)):
@@ -156,9 +156,10 @@ def _examine(
         left, top, right, bottom = _grown(pixel, scale // 2)
         core = max(left, 0), max(top, 0), min(right, width), min(bottom, height)
         u, v = outline.brightest(finest[RADIUS:, RADIUS:], core)
-        if _is_outdone(found, count, u, v, score):
-            continue
         peak = finest[v + RADIUS, u + RADIUS]
+        is_glare = peak - background < contrast / 2  # of something bright in the next cell
+        if is_glare or _is_outdone(found, count, u, v, score):
+            continue
         edge = background + outline.OUTLINE_SHARE * (peak - background)
         edge = max(edge, smooth[y + RADIUS, x + RADIUS] - contrast)
         longest = POINT_SIZE * (score / least) ** (1 / SIZE_POWER)
@@ -228,13 +229,13 @@ def _mean_around(clutter: Plane, cells: Box, reach: int) -> float:
             in_row += value if is_taken else np.float32(0)
             count += is_taken
         total += float(in_row)
-    return total / max(count, 1)
+    return (total / max(count, 1)) ** 2
 
 
 @helper
 def _strike_out(levels: Pyramid, box: Box) -> None:
     for number in range(LEVELS):
-        clutter = levels[number].clutter
+        clutter = levels[number].root_clutter
         left, top, right, bottom = _cells(_grown(box, (RADIUS + 1) << number), 1 << number)
         for y in range(max(top, 0), min(bottom, clutter.shape[0])):
             for x in range(max(left, 0), min(right, clutter.shape[1])):

@@ -14,6 +14,8 @@ GLOW_SHARE = 0.08  # a lens gives the pixels beside a point more than this share
 CRISP = 10.0  # deviations of the noise; a fainter spot has too ragged an outline to judge
 STROKE = 3.5  # pixels; lines and letters are drawn no thicker
 SLENDER = 4.0  # times its thickness, which a drawn line is at least long
+ARM = 4  # pixels that a cross-hair's lines reach, at least, from where they meet
+SOLID = 0.9  # of its box and of its peak, which a ruled bar fills
 LETTER_RUNS = 2.5  # bright runs in a row of pixels, from which it is taken for writing
 LETTER_REACH = 12  # pixels to each side, at least, in which they are counted
 
@@ -80,8 +82,20 @@ def _runs(image: Image, box: Box, level: float) -> tuple[int, int]:
 
 
 @helper
+def _is_crossing(image: Image, x: int, y: int, level: float) -> bool:
+    """Whether lines leave the pixel to all four sides, with the dark between them."""
+    for u, v in ((1, 0), (0, 1), (-1, 0), (0, -1)):
+        tip_x, tip_y, gap_x, gap_y = x + ARM * u, y + ARM * v, x + 3 * (u - v), y + 3 * (u + v)
+        if not _runs(image, (tip_x - 1, tip_y - 1, tip_x + 2, tip_y + 2), level)[0]:
+            return False
+        if _runs(image, (gap_x, gap_y, gap_x + 1, gap_y + 1), level)[0]:
+            return False
+    return True
+
+
+@helper
 def is_drawn(image: Image, box: Box, background: float, noise: float) -> bool:
-    """Whether it looks burnt in: made of thin lines, or one of a row of letters."""
+    """Whether it looks burnt in: thin lines, their crossing, or one of a row of letters."""
     left, top, right, bottom = box
     x, y = brightest(image, box)
     if image[y, x] - background < CRISP * noise:
@@ -90,6 +104,13 @@ def is_drawn(image: Image, box: Box, background: float, noise: float) -> bool:
     area, across = _runs(image, box, level)
     length = (across + _runs(image.T, (top, left, bottom, right), level)[1]) / 2
     if area / length <= STROKE and length >= SLENDER * area / length:
+        return True
+    thickness, span = min(right - left, bottom - top), max(right - left, bottom - top)
+    if thickness <= STROKE + 1 and span >= (SLENDER + 1) * thickness:
+        flat = _runs(image, box, background + SOLID * (image[y, x] - background))[0]
+        if flat >= SOLID * thickness * span:  # a bold dash, which no lens has blurred
+            return True
+    if _is_crossing(image, (left + right) // 2, (top + bottom) // 2, level):
         return True
     reach = max(2 * (bottom - top), LETTER_REACH)
     in_line = _runs(image, (left - reach, top, right + reach, bottom), level)[1]

@@ -21,7 +21,9 @@ class Level(NamedTuple):
 
     smooth: Plane  # with a margin of `RADIUS`, which repeats the edge
     contrast: Plane  # by cell: the most that a pixel exceeds the brightest of its ring
-    clutter: Plane  # by cell: the mean distance of a pixel from the mean of its ring
+    # By cell: the mean distance of a pixel from the mean of its ring. It is kept, and averaged, as
+    # its square root, so that a horizon on one side does not hide what flies in clear sky.
+    root_clutter: Plane
 
 
 Pyramid: TypeAlias = tuple[Level, ...]  # always `LEVELS` long, or kernels would compile anew
@@ -106,5 +108,7 @@ def _compare_with_rings(smooth: Plane, contrast: Plane, clutter: Plane) -> None:
                 left = total[CELL * cell] + total[CELL * cell + 1]
                 means[cell] = (left + (total[CELL * cell + 2] + total[CELL * cell + 3])) * share
             means[-1] *= f32(CELL / ((width - 1) % CELL + 1))
+            for cell in range(means.size):
+                means[cell] = np.sqrt(means[cell])
             for x in range(width):
                 most[x] = total[x] = 0

@@ -16,11 +16,9 @@ class Sighting(NamedTuple):
     spots: list[Spot]
     raw: Image
     thumbnail: Thumbnail
-    signature: object  # the same for a frame that is sent twice
 
 
 def sight(cleaned: Image, raw: Image, search: Search) -> Sighting:
     levels = pyramid(cleaned)
     spots = find_spots(cleaned, levels, search, FAINT)
-    clear = {spot[:2] for spot in spots if spot.score >= 1}
-    return Sighting(spots, raw, thumbnail(levels), (int(raw[::16].sum()), clear))
+    return Sighting(spots, raw, thumbnail(levels))

@@ -12,7 +12,7 @@ import numpy as np
 
 from streamer.frame import Image
 from streamer.meta import MAX_TARGETS
-from streamer.targets.camera_motion import Motion, Thumbnail, camera_motion
+from streamer.targets.camera_motion import Motion, camera_motion
 from streamer.targets.finder import Spot, hottest, is_dead_pixel
 from streamer.targets.sighting import Sighting
 
@@ -20,20 +20,26 @@ CONFIRM_HITS = 3  # frames, for a moving track whose mean score is 1 or more
 FAINT_HITS, FAINT_MEAN = 6, 0.6  # and for a fainter one
 # Clutter stands still, and has every frame to get lucky in. So what stands needs this mean score
 # to be confirmed, and the lesser one to be shown from then on.
-STANDING_MEAN, KEEP_MEAN = 1.4, 1.1
-RETURN_SHARE = 0.8  # of its score, up to 1, with which a lost track may be found again
+STANDING_MEAN, KEEP_MEAN = 1.6, 1.2
+RETURN_SHARE = 0.6  # of its mean score, with which a lost track may be found again
+MOST_GROWTH = 4.0  # times, of a score from one sight to the next, before a track is confirmed
 SCORE_FRAMES = 8  # that the mean score looks back
-LOST_FRAMES, UNCONFIRMED_LOST_FRAMES = 45, 2
+LOST_FRAMES, UNCONFIRMED_LOST_FRAMES = 45, 4
 GATE = 3.5  # deviations of the predicted place
 WIDEST_GATE = 48.0  # pixels
 FIRST_SPEED, ACCELERATION = 8.0, 0.5  # deviations, in pixels and frames
 MOVED_PIXELS, MOVED_FRAMES = 3.0, 60  # beyond half its size, from where it lately was
 PAN_ERROR = 0.1  # the share of the view's own motion that may be misjudged
+MOST_REPEATS = 6  # of one frame, by a 9 Hz camera at 60 Hz; past that, the scene stands still
 MOST_TRACKS = 2 * MAX_TARGETS
 
 
 def _centre(spot: Spot) -> complex:
     return complex(spot.x + spot.width / 2, spot.y + spot.height / 2)
+
+
+def _is_same(before: Image, after: Image) -> bool:
+    return np.array_equal(before[::32], after[::32]) and np.array_equal(before, after)
 
 
 class Track:
@@ -68,7 +74,7 @@ class Track:
 
     @property
     def is_stuck(self) -> bool:
-        """A lone pixel that keeps its place and value. A 9 Hz camera sends each frame thrice."""
+        """A lone pixel that keeps its place and value."""
         return 2 * self._lone_hits > self.hits and self._changes < max(2, self.hits // 5)
 
     def is_target(self, raw: Image, is_still: bool) -> bool:
@@ -80,6 +86,12 @@ class Track:
         if not self.is_moving:
             return self.score >= (KEEP_MEAN if self.id else STANDING_MEAN)
         return bool(self.id) or self.score >= (FAINT_MEAN if self.hits >= FAINT_HITS else 1)
+
+    def may_be(self, spot: Spot) -> bool:
+        """A track of noise must not take a new target, nor a lost target's track take noise."""
+        if not self.id:
+            return spot.score < MOST_GROWTH * self.spot.score
+        return self.misses <= UNCONFIRMED_LOST_FRAMES + 1 or spot.score >= RETURN_SHARE * self.score
 
     def predict(self, frames: int, motion: Motion) -> None:
         carried = motion.carry(self.place)
@@ -120,11 +132,16 @@ class Tracker:
     def __init__(self) -> None:
         self._tracks: list[Track] = []
         self._last_id = 0
-        self._last: tuple[int, Thumbnail, object] | None = None
-        self._shape: tuple[int, ...] = ()
+        self._last: Sighting | None = None
+        self._last_index = self._repeats = 0
+        self._targets: list[Track] = []
 
     def follow(self, sighting: Sighting, index: int, is_still: bool = False) -> list[Track]:
         """The targets that are seen in this frame, by id. Those of a still need no confirming."""
+        is_repeat = self._last is not None and _is_same(self._last.raw, sighting.raw)
+        self._repeats = self._repeats + 1 if is_repeat else 0
+        if 0 < self._repeats <= MOST_REPEATS and not is_still:  # it is no new evidence
+            return self._targets
         self._predict(sighting, index)
         self._correct(sighting.spots)
         targets = []
@@ -135,16 +152,20 @@ class Tracker:
                     if not track.id:
                         track.id = self._last_id = self._last_id + 1
                     targets.append(track)
-        return sorted(targets, key=lambda track: track.id)
+        self._targets = sorted(targets, key=lambda track: track.id)
+        return self._targets
 
     def _predict(self, sighting: Sighting, index: int) -> None:
-        last, self._last = self._last, (index, sighting.thumbnail, sighting.signature)
-        shape, self._shape = self._shape, sighting.raw.shape
-        if last is None or shape != self._shape or index - last[0] > 2 * LOST_FRAMES:
+        last, frames = self._last, index - self._last_index
+        self._last, self._last_index = sighting, index
+        if (
+            last is None
+            or last.raw.shape != sighting.raw.shape
+            or not 0 <= frames <= 2 * LOST_FRAMES
+        ):
             self._tracks = []
         elif self._tracks:
-            frames = 0 if sighting.signature == last[2] else index - last[0]
-            motion = camera_motion(last[1], sighting.thumbnail) or Motion()
+            motion = camera_motion(last.thumbnail, sighting.thumbnail) or Motion()
             for track in self._tracks:
                 track.predict(frames, motion)
 
@@ -175,15 +196,12 @@ class Tracker:
         pairs = []
         for row, number in np.argwhere(distances < np.array(gates)[:, None]).tolist():
             track, spot, distance = tracks[row], spots[number], float(distances[row, number])
+            if not track.may_be(spot):
+                continue
             unlike = math.log(spot.score / track.spot.score) ** 2
             unlike += math.log((max(spot.width, spot.height) + 2) / (track.size + 2)) ** 2
             # Twice the negative log-likelihood, so that a sure track outbids a vague one.
             cost = distance**2 / track.variance + 2 * math.log(track.variance) + 4 * unlike
-            if (
-                track.misses > UNCONFIRMED_LOST_FRAMES + 1
-                and spot.score < min(track.score, 1) * RETURN_SHARE
-            ):
-                continue
             pairs.append((not track.id, spot.score < 1, cost, row, number))
         spot_of: dict[int, int] = {}
         taken = set()
