@@ -34,6 +34,7 @@ class _Sheet:
     separator: str
     notes: list[str] = field(default_factory=list)
     blocks: list[list[Row]] = field(default_factory=list)  # one for each frame
+    doubts: list[str] = field(default_factory=list)
 
 
 class Table(Reader):
@@ -41,7 +42,8 @@ class Table(Reader):
 
     def __init__(self, path: Path, source: ReaderHost, lines: list[str], doubt: str) -> None:
         super().__init__(path, source)
-        self._sheet, self._doubt = _parse(lines), doubt
+        self._sheet = _parse(lines)
+        self._sheet.doubts += [doubt] if doubt else []
 
     def arrays(self, every: int) -> Iterator[NDArray[np.float64]]:
         for block in self._sheet.blocks[::every] if len(self._sheet.blocks) > 1 else ():
@@ -68,8 +70,8 @@ class Table(Reader):
                 self.lose(str(error))
 
     def _pixels(self, matrix: NDArray[np.float64]) -> NDArray[np.float64]:
-        if self._doubt:
-            self.source.warn_once(self._doubt)
+        for doubt in self._sheet.doubts:
+            self.source.warn_once(doubt)
         values = without_totals(matrix)
         if values.shape != matrix.shape:
             rows, columns = np.subtract(matrix.shape, values.shape)
@@ -101,6 +103,11 @@ def _parse(lines: list[str]) -> _Sheet:
         width = _usual_width(rows)
     for total in _labelled_totals(rows, width):
         rows[total.line - 1], lines[total.line - 1] = None, ""
+        if not names_a_total(total.label) and not sheet.doubts:
+            sheet.doubts.append(
+                f"line {total.line} is labelled {total.label[:20]!r} where the others are "
+                "numbered, so it is taken for totals and left out"
+            )
 
     groups: list[list[Row]] = [[]]
     for number, (line, row) in enumerate(zip(lines, rows, strict=True)):

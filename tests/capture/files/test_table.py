@@ -28,7 +28,6 @@ ACROSS = np.hstack([CELSIUS, figures(CELSIUS, 1)])
 SUM, MEAN, MAX = lines(values=figures(CELSIUS, 0))
 FORMS = {
     "totals under named rows": [f"row,{HEADINGS}", *named(lines()), f"Total,{SUM}", f"Ø,{MEAN}"],
-    "totals in another language": [*named(lines()), f"Yhteensä,{SUM}"],
     "totals above and between": [
         f"Max,{MAX}",
         *named(lines())[:2],
@@ -140,6 +139,12 @@ def test_several_frames(table, between):
     celsius = [frame.celsius() for frame in result.frames]
     np.testing.assert_allclose(celsius, [CELSIUS, CELSIUS + 1], atol=1e-4)
     assert "has 5 rows" in result.warnings[0]
+
+
+def test_a_row_with_an_unknown_word_is_left_out_with_a_warning(table):
+    result = read(table([*named(lines()), f"Yhteensä,{SUM}"]))
+    np.testing.assert_allclose(result.frames[0].celsius(), CELSIUS, atol=1e-4)
+    assert "line 10 is labelled 'Yhteensä'" in result.warnings[0]
 
 
 @pytest.mark.parametrize("turns", range(4))
