@@ -15,7 +15,7 @@ from streamer.errors import SourceError
 # Files with these names count without a look inside, so a damaged one is reported and not missed.
 _FOOTAGE = re.compile(
     r"\.(png|jpe?g|rjpe?g|tiff?|bmp|p[bgpn]m|webp|np[yz]|seq|csq|fff|gif"
-    r"|irg|cptv|bag|db3|mcap|bmt|irb|is[23]"
+    r"|irg|cptv|bag|(db3|mcap)(\.zstd)?|bmt|irb|is[23]"
     r"|mp4|m4v|mov|mkv|webm|avi|m2?ts|ts|mpe?g|wmv|flv|y4m|h26[45]|hevc|mjpe?g)$",
     re.IGNORECASE,
 )

@@ -40,6 +40,8 @@ class FileSource(ReaderHost):
         self._extents: dict[Path, tuple[tuple[int, int], Extent]] = {}  # by size and time
         self._newest: Reader | None = None  # kept, so that a lone table is parsed only once
         self._integer_span: Span | None = None
+        self._reading: Path | None = None
+        self._first_met: dict[str, Path] = {}  # by warning
         self.info = self._survey()
         self._row = FileRow(self.period)
 
@@ -64,7 +66,7 @@ class FileSource(ReaderHost):
     def refresh(self) -> None:
         """Take in the files that have joined the folder or the glob. They come last."""
         with contextlib.suppress(SourceError):
-            self.paths = [*dict.fromkeys([*self.paths, *expand(self.location, self.warn_once)])]
+            self.paths = [*dict.fromkeys([*self.paths, *expand(self.location, super().warn_once)])]
 
     def read_from(self, start: Mark) -> Frames:
         # Warnings wait for a good frame, so that a hopeless source gives one error and no more.
@@ -96,7 +98,7 @@ class FileSource(ReaderHost):
             raise SourceError(f"{self.label}: {nothing}{reason}")
 
     def _read_file(self, path: Path, start: Mark) -> Frames:
-        row = self._row
+        row, self._reading = self._row, path
         row.next_file(self._next_index)
         try:
             reader = self._reader(path)
@@ -127,12 +129,18 @@ class FileSource(ReaderHost):
             pass
         return extent
 
+    def warn_once(self, message: str) -> None:
+        """Of several files, the first that it concerns is named."""
+        if self._reading and len(self.paths) > 1 and len(self._first_met) < 1000:
+            message += f" (first in {self._first_met.setdefault(message, self._reading).name})"
+        super().warn_once(message)
+
     def lose(self, path: Path, reason: str, count: int) -> None:
         self.skip(count)
         self.faults["damaged"] += 1
         message = f"{path.name}: {reason}" if self._is_among_others(path) else reason
         if self._held is None:
-            self.warn_once(message)
+            super().warn_once(message)
         elif len(self._held) < 100:
             self._held.append(message)
 
@@ -142,7 +150,7 @@ class FileSource(ReaderHost):
     def _release_warnings(self) -> None:
         held, self._held = self._held, None
         for message in held or ():
-            self.warn_once(message)
+            super().warn_once(message)
 
     def _is_among_others(self, path: Path) -> bool:
         return path != Path(self.location)

@@ -100,3 +100,8 @@ def test_a_chunk_is_not_unpacked_past_the_limit(tmp_path, monkeypatch):
     chunk = struct.pack("<28xI4sQ", 4, b"zstd", len(packed)) + packed
     data = b"\x89MCAP0\r\n" + struct.pack("<BQ", 6, len(chunk)) + chunk
     assert "past the limit" in refusal(write(tmp_path / "a.mcap", data))
+
+
+def test_the_folder_of_a_bag_that_was_compressed_whole(tmp_path):
+    write(tmp_path / "a_0.db3.zstd", zstandard.compress(bag("db3")))
+    assert "unpack it first" in refusal(tmp_path)

@@ -151,3 +151,10 @@ def test_real_files_are_named(real_data, name, words):
 def test_real_cptv_equals_the_reference(real_data):
     clip = real_data / "lepton-wildlife" / "rat02.cptv"
     np.testing.assert_array_equal(read(clip).raw, np.load(clip.with_suffix(".npy")))
+
+
+def test_a_warning_about_one_of_several_files_names_it(tmp_path):
+    for name, data in {"1.jpg": jpeg(), "2.bmp": makers.uni_t(), "3.bmp": makers.uni_t()}.items():
+        write(tmp_path / name, data)
+    (warning,) = read(tmp_path).warnings
+    assert "UNI-T" in warning and warning.endswith("(first in 2.bmp)")
