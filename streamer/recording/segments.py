@@ -57,7 +57,7 @@ class Segments:
         changed = self.file is not None and sample.tracks is not self.file.tracks
         if sample.key and (changed or self.is_full(sample.seconds)):
             self.end()
-        self._make_room(self._thinner.bytes_for(sample))
+        self._make_room(self._thinner.bytes_for(self.file, sample))
         self._thinner.write(self.file or self._begin(sample), sample)
         *earlier, clip = self.clips
         self.clips = (*earlier, Clip(clip.path, clip.first_ns, sample.time_ns))

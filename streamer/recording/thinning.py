@@ -44,9 +44,11 @@ class Thinner:
         self._held_bytes = 0
         self._warned = False
 
-    def bytes_for(self, sample: Sample) -> int:
-        """The most that writing the sample adds to the disk."""
-        return sample.size + (self._held_bytes if sample.alarm else 0)
+    def bytes_for(self, file: OutputFile | None, sample: Sample) -> int:
+        """What writing the sample adds to the disk. `file` is None if it is yet to be made."""
+        if self._every is None or sample.alarm:
+            return sample.size + self._held_bytes
+        return sample.size if self._keeps_counts(file, sample) else len(sample.picture)
 
     def write(self, file: OutputFile, sample: Sample) -> None:
         if self._every is None or not sample.tracks.layout.depth:
@@ -56,16 +58,22 @@ class Thinner:
         if sample.alarm:
             self._alarm_at = sample.seconds
             self._restore(file)
-        is_due = sample.counts is not None and sample.seconds >= self._due - EARLY
-        if is_due:
+        is_kept = self._keeps_counts(file, sample)
+        if self._is_due(sample):
             self._due = ((sample.seconds + EARLY) // self._every + 1) * self._every
-        if sample.seconds - self._alarm_at <= self._after + EARLY:
-            file.write(sample)
-            return
-        is_kept = is_due or not file.frames
         written = file.write(sample if is_kept else _without_counts(sample))
-        self._held.append((file, written._replace(sample=sample)))
-        self._held_bytes += sample.size
+        if not self._follows_alarm(sample):
+            self._held.append((file, written._replace(sample=sample)))
+            self._held_bytes += sample.size
+
+    def _keeps_counts(self, file: OutputFile | None, sample: Sample) -> bool:
+        return not (file and file.frames) or self._is_due(sample) or self._follows_alarm(sample)
+
+    def _is_due(self, sample: Sample) -> bool:
+        return sample.counts is not None and sample.seconds >= self._due - EARLY
+
+    def _follows_alarm(self, sample: Sample) -> bool:
+        return sample.seconds - self._alarm_at <= self._after + EARLY
 
     def _forget(self, now: float) -> None:
         while self._held:

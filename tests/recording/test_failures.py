@@ -274,3 +274,12 @@ def test_a_disk_that_runs_short_under_snapshots_does_not_cost_the_archive_at_onc
         monkeypatch.setattr(shutil, "disk_usage", lambda path: usage._replace(free=10_000))
         write(recording, 205, 210)  # these still succeed, in what was kept free
     assert recording.summary.deleted == 1
+
+
+def test_counts_that_are_left_out_buy_no_deletions_on_a_short_disk(out, monkeypatch):
+    usage = shutil.disk_usage(out)
+    with Recorder(out / "a.mkv", RecordOptions(budget="1GB", segment=1, raw_every=1)) as recording:
+        write(recording, 0, 200)
+        monkeypatch.setattr(shutil, "disk_usage", lambda path: usage._replace(free=0))
+        write(recording, 200, 230)
+    assert 2 <= recording.summary.deleted <= 5  # for the three that were written
