@@ -86,8 +86,9 @@ class Hub:
                 elif channel := self._channel(source, name):
                     channel.status = status
             for event in subscription.take_events():
-                where = {"serial": next(self._serials), "source": source, "stream": event.stream}
-                self.events.append(where | readout.describe_event(event))
+                where = {"endpoint": subscription.endpoint, "stream": event.stream}
+                serial = {"serial": next(self._serials)}
+                self.events.append(serial | where | readout.describe_event(event))
         self._take_frames()
 
     def _has_settled(self) -> bool:

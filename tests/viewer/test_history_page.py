@@ -7,13 +7,16 @@ from functools import partial
 import pytest
 from playwright.sync_api import expect
 
+from streamer.monitor import presence
 from streamer.monitor.history import events, trends
 from streamer.monitor.history.database import writing
 from streamer.monitor.notice import Notice
 from streamer.monitor.snapshots import sample_snapshot
 from streamer.monitor.tally import RegionTally
+from streamer.viewer.subscription import Subscription
+from streamer.wire.subscriber import Subscriber
 from tests.monitor.rigs import kept
-from tests.support import wait_until
+from tests.support import free_endpoint, wait_until
 from tests.viewer.rigs import ODD_NAME, TOKEN
 
 DAY = 86400
@@ -145,3 +148,31 @@ def test_without_a_history_the_page_plots_what_it_sees_and_sounds_and_notifies(
     camera.status["alarms"] = ["sky"]
     expect(page.locator("#alarm-banner")).to_contain_text("sky")
     assert page.evaluate("noted.titles.slice(2)") == ["yard · Target: sky"]
+
+
+def test_alerts_and_events_tell_endpoints_apart(serve, make_camera, open_page):
+    first, second = make_camera(), make_camera()
+    page = open_page("about:blank", permissions=["notifications"])
+    page.add_init_script(SPIES)
+    page.goto(serve(first, second).url)
+    page.click("#notifications")
+    expect(page.locator("#notifications")).to_have_attribute("aria-pressed", "true")
+    titles = [f"yard ({c.endpoint.removeprefix('tcp://')})" for c in (first, second)]
+    for camera, title in zip((first, second), titles, strict=True):
+        camera.status["alarms"] = ["door"]
+        camera.announce("alarm", region="door")
+        expect(page.locator("#alarm-banner")).to_contain_text(title)
+    assert page.evaluate("noted.titles.slice(1)") == [f"{title} · Alarm: door" for title in titles]
+
+
+def test_an_endpoint_that_never_spoke_is_named_among_the_events(
+    serve, camera, open_page, monkeypatch
+):
+    monkeypatch.setattr(presence, "FIRST_PATIENCE", 0)
+    absent = free_endpoint()
+    subscriptions = [
+        Subscription(each, partial(Subscriber, each, timeout=None), remote=each == absent)
+        for each in (camera.endpoint, absent)
+    ]
+    page = open_page(serve(subscriptions=subscriptions).url)
+    expect(page.locator("#events li")).to_contain_text(f"{absent} · Nothing is heard")

@@ -1,7 +1,7 @@
 // Sound and browser notifications, for an operator who is not looking.
 
 import { $, setPressed, setText } from "./dom.js";
-import { figures, headline, isBadNews } from "./event-words.js";
+import { figures, headline, isBadNews, origin } from "./event-words.js";
 import { isAcknowledgedSince } from "./events.js";
 import { onPreferences, prefer, preferences } from "./preferences.js";
 
@@ -16,21 +16,26 @@ let known = new Set(); // the alarms that are raised
 let ringingSince = null;
 let soundedAt = -Infinity;
 let downSince = null;
+const announced = new Set(); // alarms whose event has come, which may be before their status
 const notifiedAt = new Map();
 
 // `events` are those that have just happened.
 export function alertOf(tiles, events, isUp) {
   const now = performance.now();
-  for (const event of events.filter(isBadNews)) {
+  for (const event of events) {
+    const alarm = `${origin(event, tiles)} · Alarm: ${event.region}`;
+    if (event.event === "alarm") announced.add(alarm);
+    if (event.event === "alarm_cleared") announced.delete(alarm);
+    if (!isBadNews(event)) continue;
     if (event.condition === "target") ringingSince = now; // it may be a further one, after Silence
-    alert([event.stream, headline(event)].filter(Boolean).join(" · "), figures(event) || event.reason);
+    alert(`${origin(event, tiles)} · ${headline(event)}`, figures(event) || event.reason);
   }
   // An alarm that was raised before this page opened has no event.
-  const raised = new Set(tiles.flatMap(({ stream }) => stream.alarms.map((region) => `${stream.name} · Alarm: ${region}`)));
+  const raised = new Set(tiles.flatMap(({ stream, title }) => stream.alarms.map((region) => `${title} · Alarm: ${region}`)));
   for (const title of raised) {
     if (known.has(title)) continue;
     ringingSince = now;
-    if (!events.some((event) => title === `${event.stream} · Alarm: ${event.region}`)) alert(title);
+    if (!announced.delete(title)) alert(title);
   }
   known = raised;
   downSince = isUp || !tiles.length ? null : (downSince ?? now);

@@ -17,6 +17,13 @@ const calendar = new Intl.DateTimeFormat(undefined, { dateStyle: "short", timeSt
 export const isBadNews = ({ event }) => ["alarm", "source_lost", "sink_failed", "publisher_lost"].includes(event);
 export const headline = (event) => HEADLINES.get(event.event)?.(event) ?? words(event.event);
 
+// Its stream by the title of its tile, which tells namesakes apart; or else its endpoint.
+export function origin(event, tiles) {
+  const named = tiles.filter(({ stream }) => stream.name === event.stream);
+  const tile = named.find(({ subscription }) => subscription.endpoint === event.endpoint) ?? named[0];
+  return tile?.title || event.stream || event.endpoint;
+}
+
 export function when(ms) {
   const date = new Date(ms);
   return (date.toDateString() === new Date().toDateString() ? clock : calendar).format(date);

@@ -2,7 +2,7 @@
 
 import { $, element, setPressed, setText } from "./dom.js";
 import { openEvent } from "./event-dialog.js";
-import { explanation, headline, isBadNews, when } from "./event-words.js";
+import { explanation, headline, isBadNews, origin, when } from "./event-words.js";
 import { sentence } from "./format.js";
 import { acknowledge, fetchEvents, history, snapshotUrl } from "./history.js";
 
@@ -96,10 +96,7 @@ function makeItem() {
 }
 
 function showItem(item, event) {
-  const named = tiles.filter(({ stream }) => stream.name === event.stream);
-  const isIts = ({ stream, subscription }) => stream.source === event.source || subscription.endpoint === event.endpoint;
-  const tile = named.find(isIts) ?? named[0];
-  const where = tile?.title || event.stream || event.endpoint;
+  const where = origin(event, tiles);
   item.classList.toggle("raised", isBadNews(event));
   item.classList.toggle("unacknowledged", Boolean(event.unacknowledged));
   setText($("b", item), headline(event));
