@@ -20,13 +20,19 @@ def group(heading: str, **flags: Any) -> dict[str, Any]:
     return flags
 
 
-SOURCE = group(
+_GENERAL = group(
     "Source",
     start=flag(str, "TIME", "Where in a file to begin: 90s, 1:30:00, or a clock time: T14:30."),
     duration=flag(str, "DURATION", "How much of the source to take, such as 30s."),
     track=flag(str, "counts|picture", "What to read of a recording.  [default: counts]"),
     flip=flag(str, "horizontal|vertical|both", "Mirror the frames."),
     rotate=flag(int, "90|180|270", "Turn the frames clockwise, after any flip."),
+    profile=flag(str, "NAME|FILE", "The camera's profile, if its USB id is not known."),
+    source_palette=flag(str, "NAME|FILE", "Turn a pseudo-coloured source back into heat."),
+    seed=flag(int, "N", "The demo's seed."),
+)
+CALIBRATION = group(
+    "Temperatures",
     scale=flag(float, "A", "With --offset, a calibration: °C = counts × A + B."),
     offset=flag(float, "B", "See --scale."),
     emissivity=flag(float, "E", "The surface's emissivity, for any source with temperatures."),
@@ -36,21 +42,25 @@ SOURCE = group(
     humidity=flag(float, "PERCENT", "Replace a FLIR or DJI file's relative humidity."),
     window=flag(float, "CELSIUS", "Replace a FLIR file's temperature of an infrared window."),
     window_transmission=flag(float, "SHARE", "Replace that window's transmission, 0 to 1."),
-    profile=flag(str, "NAME|FILE", "The camera's profile, if its USB id is not known."),
-    source_palette=flag(str, "NAME|FILE", "Turn a pseudo-coloured source back into heat."),
+)
+FILE_LAYOUT = group(
+    "Headerless frames, bags and arrays",
     frame_size=flag(str, "WxH", "The size of headerless frames, or of a log's frame on each line."),
     pixel_type=flag(str, "TYPE", "Of headerless frames: int16, uint16be...  [default: uint16]"),
     header_bytes=flag(int, "N", "The bytes to pass over before the first headerless frame."),
     topic=flag(str, "NAME", "Which image topic of a ROS bag or an MCAP file."),
     array=flag(str, "NAME", "Which array of an .npz file."),
+)
+_NETWORK = group(
+    "Network sources",
     rtsp_transport=flag(str, "tcp|udp", "How RTSP carries video.  [default: tcp, or else udp]"),
     ca_file=flag(str, "FILE", "The certificates to trust, for a feed over TLS."),
     verify=switch("--verify/--no-verify", "Check a feed's TLS certificate.  [default: verify]"),
-    seed=flag(int, "N", "The demo's seed."),
     stream=flag(str, "NAME", "Which stream, where the source is a publisher."),
     source_key=flag(str, "FILE", "Our secret key, where the source is a publisher."),
     server_key=flag(str, "FILE", "That publisher's public key."),
 )
+SOURCE = _GENERAL | CALIBRATION | FILE_LAYOUT | _NETWORK
 
 PICTURE = group(
     "Picture",

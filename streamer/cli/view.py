@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streamer.cli.flags import SOURCE
+from streamer.cli.flags import CALIBRATION, FILE_LAYOUT, SOURCE
 from streamer.cli.support import (
     Compress,
     Key,
@@ -24,20 +24,7 @@ if TYPE_CHECKING:
     from streamer.status import SinkHealth
 
 _DEFAULT_ENDPOINT = "tcp://127.0.0.1:5555"
-_FOR_FILES = (
-    "flip",
-    "rotate",
-    "scale",
-    "offset",
-    *("emissivity", "reflected", "distance", "air", "humidity", "window", "window_transmission"),
-    "profile",
-    "source_palette",
-    "frame_size",
-    "pixel_type",
-    "header_bytes",
-    "topic",
-    "array",
-)
+_FOR_FILES = ("flip", "rotate", "profile", "source_palette", *CALIBRATION, *FILE_LAYOUT)
 
 
 @with_flags({name: SOURCE[name] for name in _FOR_FILES})
