@@ -19,7 +19,7 @@ def is_swapped(pixels: Image) -> bool:
     rows = np.arange(0, len(pixels) - 1, max(1, len(pixels) // _SAMPLE_ROWS))
     pairs = np.stack([pixels[rows], pixels[rows + 1]])
     swapped = pairs.byteswap()
-    if _roughness(pairs) <= _SMOOTHER * _roughness(swapped):
+    if roughness(pairs) <= _SMOOTHER * roughness(swapped):
         return False
     levels = len(np.unique(pairs >> 8))
     if levels < _FEWEST_LEVELS or int(np.median(swapped)) not in _SENSOR_COUNTS:
@@ -31,7 +31,7 @@ def is_swapped(pixels: Image) -> bool:
     return high - low < 256 and not (low >> 8 == high >> 8 and low >> 8 in _PADDING)
 
 
-def _roughness(pairs: Image) -> float:
-    """The mean step between neighbours, down and across."""
-    values = pairs.astype(np.int32)
-    return float(np.abs(values[0] - values[1]).mean() + np.abs(np.diff(values[0])).mean())
+def roughness(pixels: Image) -> int:
+    """The sum of the steps between neighbours, down (the first axis) and across (the last)."""
+    values = pixels.astype(np.int32)
+    return int(np.abs(np.diff(values, axis=0)).sum() + np.abs(np.diff(values)).sum())

@@ -11,7 +11,6 @@ from streamer.capture.files import xmp
 from streamer.capture.files.ifd import read_tags
 from streamer.frame import Frame
 from streamer.photo_tags import Directory, Gps, PhotoTags, Tag
-from streamer.photo_tags import printable as printable
 from streamer.radiometry import ZERO_CELSIUS, Linear
 
 _WORKSWELL_GPS = 0x7F00  # added to the numbers of the tags that name the hemispheres
@@ -23,7 +22,6 @@ class Exif:
     """The EXIF tags that we use, beside all of them as they were stored."""
 
     make: str = ""
-    model: str = ""
     orientation: int = 1
     time_ns: int = 0  # only where the time zone is known
     position: dict[str, float] = field(default_factory=dict)
@@ -35,7 +33,6 @@ def parse_exif(tiff: bytes) -> Exif:
     taken = time_taken(tags)
     return Exif(
         make=tags.main.text(Tag.MAKE),
-        model=tags.main.text(Tag.MODEL),
         orientation=orientation(tags),
         time_ns=nanoseconds(taken) if taken and taken.tzinfo else 0,
         position=gps_position(tags.gps),

@@ -8,11 +8,13 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from streamer.capture.files.exif import place, printable
+from streamer.capture.files.byte_order import roughness
+from streamer.capture.files.exif import place
 from streamer.capture.files.stills import MAX_BYTES, decode_picture
 from streamer.capture.files.unreadable import Unreadable, check_size
 from streamer.capture.luma import to_luma
 from streamer.frame import Image
+from streamer.photo_tags import printable
 from streamer.radiometry import ZERO_CELSIUS, Planck
 
 RAW, CAMERA, GPS = 0x01, 0x20, 0x2B
@@ -175,14 +177,9 @@ def _decompress(data: bytes, width: int, height: int) -> Image:
     counts = to_luma(picture)
     if is_png:
         # Most cameras put little-endian counts in the PNG, some big-endian; nothing says which.
-        return min(counts.byteswap(), counts, key=_roughness)
+        return min(counts.byteswap(), counts, key=roughness)
     bits = data[data.find(b"\xff\xf7") + 4]
     return counts >> (16 - bits) if 8 < bits < 16 else counts  # FFmpeg fills all 16 bits
-
-
-def _roughness(counts: Image) -> int:
-    values = counts.astype(np.int32)
-    return int(np.abs(np.diff(values, axis=0)).sum() + np.abs(np.diff(values, axis=1)).sum())
 
 
 def _planck(data: bytes, order: str) -> Planck | None:

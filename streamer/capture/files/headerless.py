@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from streamer.capture.files.byte_order import roughness
 from streamer.capture.files.camera_words import CameraWords
 from streamer.capture.files.reader import Reader, ReaderHost
 from streamer.capture.files.stacks import Stack, StackReader
@@ -54,7 +55,7 @@ class Headerless(StackReader):
     def _frame(self, pixels: NDArray[Any]) -> Frame:
         if pixels.itemsize == 2 and not self._is_checked:
             self._is_checked = True
-            if _roughness(pixels) > 8 * _roughness(pixels.byteswap()) > 0 and np.ptp(pixels) > 3e4:
+            if roughness(pixels) > 8 * roughness(pixels.byteswap()) > 0 and np.ptp(pixels) > 3e4:
                 self.source.warn_once(
                     "the bytes of each pixel seem swapped; try the other byte order "
                     "(--pixel-type uint16 or uint16be), or check --header-bytes"
@@ -77,10 +78,6 @@ def unless_video(path: Path, source: ReaderHost) -> Reader:
         (video := Video(path, source)).describe()
         return video
     return Headerless(path, source)
-
-
-def _roughness(pixels: NDArray[Any]) -> float:
-    return float(np.abs(np.diff(pixels.ravel()[: 2**18].astype(np.int32), append=0)).mean())
 
 
 def _sizes_that_fit(size: int) -> str:

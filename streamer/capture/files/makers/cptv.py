@@ -17,12 +17,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer import meta
-from streamer.capture.files.exif import printable
+from streamer.capture.files.exif import place
 from streamer.capture.files.timed import TimedReader, as_capture_time, forward_times, usual_rate
 from streamer.capture.files.unreadable import Unreadable, check_size
 from streamer.capture.footage import Frames, Mark
 from streamer.capture.source import SourceInfo
 from streamer.frame import Frame
+from streamer.photo_tags import printable
 
 _Fields: TypeAlias = dict[str, bytes]
 
@@ -164,10 +165,10 @@ def _position(fields: _Fields) -> dict[str, float]:
         struct.unpack("<f", fields[key])[0] if len(fields.get(key, b"")) == 4 else math.nan
         for key in "LOA"
     )
-    if not (abs(latitude) <= 90 and abs(longitude) <= 180 and (latitude or longitude)):
-        return {}
-    position = {"latitude": round(latitude, 6), "longitude": round(longitude, 6)}
-    return position | ({"altitude": round(altitude, 2)} if abs(altitude) < 1e5 else {})
+    position = place(round(latitude, 6), "N", round(longitude, 6), "E")
+    if position and abs(altitude) < 1e5:
+        position["altitude"] = round(altitude, 2)
+    return position
 
 
 def _unpack(packed: bytes, bits: int, count: int) -> NDArray[np.int64]:

@@ -5,10 +5,10 @@ import struct
 
 import numpy as np
 
-from streamer.capture.files.exif import printable
 from streamer.capture.files.jpeg_parts import JpegParts, ThermalPhoto
 from streamer.capture.source import Source
 from streamer.frame import Frame
+from streamer.photo_tags import printable
 from streamer.radiometry import Linear
 
 _KIND = "HTI radiometric JPEG"
