@@ -98,10 +98,12 @@ class FileSource(ReaderHost):
             raise SourceError(f"{self.label}: {nothing}{reason}")
 
     def _read_file(self, path: Path, start: Mark) -> Frames:
-        row, self._reading = self._row, path
+        row, self._reading = self._row, None
         row.next_file(self._next_index)
         try:
             reader = self._reader(path)
+            if not reader.has_quick_extent():  # a recording's segments are warned of as one
+                self._reading = path
             # Frames that were passed over, or are not given, still say where the file lies.
             is_partial = not start.is_beginning or reader.has_quick_extent()
             if is_partial and len(self.paths) > 1 and (extent := self._extent_of(path)):
