@@ -73,7 +73,7 @@ class Notice:
 
     def detail(self, key: str) -> str:
         """A detail that should be text, on one line."""
-        return "".join(c if c.isprintable() else " " for c in text(self.details.get(key)))
+        return one_line(text(self.details.get(key)))
 
     @property
     def message(self) -> dict[str, Any]:
@@ -139,9 +139,13 @@ class Notice:
         if self.peak and self.peak > max(self.value or 0, 1):
             yield f"at most {self.peak:.0f} at once"
 
-    @property
-    def local_time(self) -> datetime:
-        return datetime.fromtimestamp(max(self.time_ns, 0) / 1e9, UTC).astimezone()
+
+def local_time(time_ns: int) -> datetime:
+    return datetime.fromtimestamp(max(time_ns, 0) / 1e9, UTC).astimezone()
+
+
+def one_line(words: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in words)
 
 
 def notice_id(*identity: object) -> str:

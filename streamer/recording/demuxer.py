@@ -9,14 +9,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import BinaryIO, NamedTuple
 
-from streamer.recording.matroska import BITMAP_HEADER
+from streamer.recording.matroska import BITMAP_HEADER, CUES, INFO, SEEK_HEAD, TAGS, TRACKS
 
 _EBML, _SEGMENT, _CLUSTER = 0x1A45DFA3, 0x18538067, 0x1F43B675
-_INFO, _TRACKS, _TAGS = 0x1549A966, 0x1654AE6B, 0x1254C367
 _BLOCK_GROUP, _BLOCKS = 0xA0, (0xA1, 0xA3)
 _CLUSTER_STARTS = (0xE7, 0xBF)  # its time stamp, or a checksum before that
 _PASSED_OVER = {
-    *(_INFO, _TRACKS, _TAGS, 0x114D9B74, 0x1C53BB6B, 0x1043A770, 0x1941A469),  # beside clusters
+    *(INFO, TRACKS, TAGS, SEEK_HEAD, CUES, 0x1043A770, 0x1941A469),  # beside clusters
     *(*_CLUSTER_STARTS, 0xA7, 0xAB, 0x9B, 0xFA, 0xFB, 0x75A1, 0x75A2),  # within them
     0xEC,  # Void
 }
@@ -89,7 +88,7 @@ class Demuxer:
                 continue
             if identifier not in (_EBML, *_PASSED_OVER) or size is None or body + size > self.size:
                 break
-            if identifier in (_INFO, _TRACKS, _TAGS):
+            if identifier in (INFO, TRACKS, TAGS):
                 _add_section(header, identifier, self.read(body, min(size, _MAX_SECTION_BYTES)))
             at = body + size
         header.clusters_at = at
@@ -161,13 +160,13 @@ def _text(value: bytes) -> str:
 
 def _add_section(header: MatroskaHeader, section: int, data: bytes) -> None:
     for identifier, body in _children(data):
-        if section == _INFO and identifier == 0x5741:  # WritingApp
+        if section == INFO and identifier == 0x5741:  # WritingApp
             header.writer = _text(body)
-        elif section == _TRACKS and identifier == 0xAE:  # TrackEntry
+        elif section == TRACKS and identifier == 0xAE:  # TrackEntry
             fields = dict(_children(body))
             if 0xE0 in fields:  # Video
                 header.videos.append(_video_track(fields | dict(_children(fields[0xE0]))))
-        elif section == _TAGS and identifier == 0x7373:  # Tag
+        elif section == TAGS and identifier == 0x7373:  # Tag
             for tag in (dict(_children(part)) for kind, part in _children(body) if kind == 0x67C8):
                 header.tags.setdefault(_text(tag.get(0x45A3, b"")), _text(tag.get(0x4487, b"")))
 

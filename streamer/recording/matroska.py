@@ -12,7 +12,8 @@ from streamer.recording import notes
 from streamer.recording.container import Chunk, Ticker, Written
 from streamer.recording.encoder import Sample, Tracks
 
-_INFO, _TRACKS, _TAGS, _CUES = 0x1549A966, 0x1654AE6B, 0x1254C367, 0x1C53BB6B
+INFO, TRACKS, TAGS, CUES = 0x1549A966, 0x1654AE6B, 0x1254C367, 0x1C53BB6B
+SEEK_HEAD = 0x114D9B74
 _SEGMENT = bytes.fromhex("18538067")
 _CLUSTER = bytes.fromhex("1f43b675")
 _UNKNOWN_SIZE = bytes.fromhex("01ffffffffffffff")
@@ -83,7 +84,7 @@ class MatroskaMuxer:
             positions[identifier] = position
             position += len(section)
         if index_at:
-            positions[_CUES] = index_at - _ORIGIN
+            positions[CUES] = index_at - _ORIGIN
         seeks = (
             _element(0x4DBB, _element(0x53AB, identifier), _element(0x53AC, position))  # Seek
             for identifier, position in positions.items()
@@ -91,7 +92,7 @@ class MatroskaMuxer:
         return b"".join(
             (
                 _EBML + _SEGMENT + (_size(end - _ORIGIN, 8) if end else _UNKNOWN_SIZE),
-                _padded(_element(0x114D9B74, *seeks), _SEEK_HEAD_BYTES),  # SeekHead
+                _padded(_element(SEEK_HEAD, *seeks), _SEEK_HEAD_BYTES),
                 _padded(b"".join(sections.values()), self._room),
             )
         )
@@ -114,7 +115,7 @@ class MatroskaMuxer:
         return Chunk()
 
     def index(self) -> bytes:
-        return _element(_CUES, *(cue for _, cue in self._cues))
+        return _element(CUES, *(cue for _, cue in self._cues))
 
     def _cluster(self, sample: Sample, position: int, time: int) -> bytes:
         if sample.key:
@@ -133,15 +134,15 @@ class MatroskaMuxer:
             for name, value in tags.items()
         )
         return {
-            _INFO: _element(
-                _INFO,
+            INFO: _element(
+                INFO,
                 _element(0x2AD7B1, 1_000_000),  # TimestampScale, in ns
                 _element(0x4D80, APPLICATION),  # MuxingApp
                 WRITING_APP,
                 _element(0x4489, struct.pack(">d", self._ticker.end)),  # Duration
             ),
-            _TRACKS: _element(_TRACKS, *self._entries()),
-            _TAGS: _element(_TAGS, _element(0x7373, _element(0x63C0), *simple_tags)),
+            TRACKS: _element(TRACKS, *self._entries()),
+            TAGS: _element(TAGS, _element(0x7373, _element(0x63C0), *simple_tags)),
         }
 
     def _entries(self) -> list[bytes]:

@@ -5,9 +5,11 @@ import itertools
 import re
 import time
 from collections.abc import Iterator
+from datetime import datetime
 from pathlib import Path
 
 _MAX_STREAM_BYTES = 64
+_STAMP = re.compile(r"-(\d{8}T\d{6}Z)(_\d+)?$")
 _LAST_STAMP = 32503679999  # the end of the year 2999; Windows' calendar stops soon after
 
 
@@ -36,4 +38,13 @@ def stamped_paths(path: Path, time_ns: int) -> Iterator[Path]:
 
 def unstamped(path: Path) -> Path:
     """The output that a time-stamped file belongs to. Any other file is its own."""
-    return path.with_name(re.sub(r"-\d{8}T\d{6}Z(_\d+)?$", "", path.stem) + path.suffix)
+    return path.with_name(_STAMP.sub("", path.stem) + path.suffix)
+
+
+def stamp_of(path: Path) -> float | None:
+    """The second since 1970 in which a time-stamped file began."""
+    found = _STAMP.search(path.stem)
+    try:
+        return datetime.fromisoformat(found[1]).timestamp() if found else None
+    except ValueError:
+        return None

@@ -16,7 +16,7 @@ MAX_TOLERANCE = 1000  # counts or degrees
 
 _NUMBER = r"\d{1,15}(?:\.\d*)?|\.\d+"
 _SECONDS = {
-    **dict.fromkeys(("ms",), 0.001),
+    "ms": 0.001,
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
     **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),

@@ -34,7 +34,7 @@ async def snapshot(request: web.Request, hub: Hub, news: asyncio.Event) -> web.R
     )
     png = request.path.endswith(".png")
     suffix, state = ".png" if png else ".jpg", channel.state(time.monotonic())
-    name = re.sub(r"[^\w-]+", "_", channel.name)[:50].strip("_") or "stream"
+    name = download_stem(channel.name) or "stream"
     file = quote(f"{name}-{time.strftime('%Y%m%d-%H%M%S')}{suffix}")
     # A stale stream is no HTTP error: on those, dashboards keep showing the last good picture.
     return web.Response(
@@ -75,6 +75,11 @@ async def mjpeg(request: web.Request, hub: Hub, news: asyncio.Event) -> web.Stre
         await asyncio.sleep(due - time.monotonic())
     await response.write(_part(await _picture(channel, "stopped", colours, ".jpg"), "stopped"))
     return response
+
+
+def download_stem(name: str) -> str:
+    """The name as any system takes it for a file. It may come out empty."""
+    return re.sub(r"[^\w-]+", "_", name)[:50].strip("_")
 
 
 def _part(jpeg: bytes, state: str) -> bytes:

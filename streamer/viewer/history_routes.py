@@ -14,7 +14,6 @@ from aiohttp import web
 from streamer.errors import StreamerError, UsageError
 from streamer.monitor.history import events, trends
 from streamer.monitor.history.database import reading, writing
-from streamer.monitor.notice import BAD_NEWS
 from streamer.readout import number
 from streamer.viewer.access import Access
 
@@ -127,7 +126,7 @@ def _describe_entry(entry: events.Entry) -> dict[str, Any]:
         "clip": entry.clip,
         "has_snapshot": entry.has_snapshot,
         "acknowledged_ms": entry.acknowledged_ns and entry.acknowledged_ns // 10**6,
-        "unacknowledged": notice.event in BAD_NEWS and not entry.acknowledged_ns,
+        "unacknowledged": entry.is_unacknowledged,
     }
 
 

@@ -26,7 +26,7 @@ _BUFFERED_BYTES = 65536
 _unheard = logging.Logger("unheard", logging.CRITICAL + 1)
 
 
-def serve(
+async def serve(
     listener: socket.socket,
     stop_signal: socket.socket,
     access: Access,
@@ -35,19 +35,6 @@ def serve(
     shelves: Sequence[Shelf],
 ) -> None:
     """Returns once the other end of `stop_signal` is closed."""
-    # Windows' default loop stops listening for good if a client hangs up while it is accepted.
-    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        runner.run(_serve(listener, stop_signal, access, subscriptions, history, shelves))
-
-
-async def _serve(
-    listener: socket.socket,
-    stop_signal: socket.socket,
-    access: Access,
-    subscriptions: Sequence[Subscription],
-    history: Path | None,
-    shelves: Sequence[Shelf],
-) -> None:
     loop = asyncio.get_running_loop()
     loop.set_default_executor(ThreadPoolExecutor(3, "viewer"))
     hub, lobby = Hub(subscriptions), _Lobby()

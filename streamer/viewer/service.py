@@ -75,14 +75,13 @@ class Viewer:
             for source in (self._listener, self._stop_signal):
                 selector.register(source, selectors.EVENT_READ)
             ready = [key.fileobj for key, _ in selector.select()]
-        if self._stop_signal not in ready:
-            from streamer.viewer.server import serve
+        if self._stop_signal in ready:
+            return
+        import asyncio
 
-            serve(
-                self._listener,
-                self._stop_signal,
-                self.access,
-                self._subscriptions,
-                self._history,
-                shelves,
-            )
+        from streamer.viewer.server import serve
+
+        sockets = self._listener, self._stop_signal
+        # Windows' default loop stops listening for good if a client hangs up while it is accepted.
+        with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+            runner.run(serve(*sockets, self.access, self._subscriptions, self._history, shelves))

@@ -29,6 +29,10 @@ class Entry:
     has_snapshot: bool
 
     @property
+    def is_unacknowledged(self) -> bool:
+        return self.notice.event in BAD_NEWS and not self.acknowledged_ns
+
+    @property
     def seconds(self) -> float | None:
         """How long the alarm lasted, if its end is known."""
         ended = self.cleared_ns

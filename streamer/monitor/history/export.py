@@ -6,7 +6,6 @@ import json
 import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -14,7 +13,7 @@ from streamer.drafts import draft_path, write_whole
 from streamer.errors import UsageError, WriteError
 from streamer.monitor.history import events, trends
 from streamer.monitor.history.events import Entry
-from streamer.monitor.notice import BAD_NEWS
+from streamer.monitor.notice import local_time, one_line
 from streamer.readout import POSITION
 from streamer.textfiles import spreadsheet_cell
 
@@ -53,12 +52,12 @@ def event_line(entry: Entry) -> str:
         notice.explanation,
         "" if entry.seconds is None else f"lasted {entry.seconds:.{1 + (entry.seconds < 0.1)}f} s",
         "not cleared" * entry.is_raised,
-        "not acknowledged" * (notice.event in BAD_NEWS and not entry.acknowledged_ns),
+        "not acknowledged" * entry.is_unacknowledged,
         entry.clip,
     ]
-    line = f"{entry.number:>5}  {notice.local_time:%Y-%m-%d %H:%M:%S}  {notice.title}"
+    line = f"{entry.number:>5}  {local_time(notice.time_ns):%Y-%m-%d %H:%M:%S}  {notice.title}"
     line += f" ({remark})" if (remark := "; ".join(filter(None, remarks))) else ""
-    return "".join(c if c.isprintable() else " " for c in line)
+    return one_line(line)
 
 
 def trend_rows(
@@ -128,5 +127,4 @@ def save_snapshots(database: sqlite3.Connection, entries: Iterable[Entry], folde
 
 
 def _local(time_ns: int) -> str:
-    moment = datetime.fromtimestamp(max(time_ns, 0) / 1e9, UTC).astimezone()
-    return moment.isoformat(timespec="milliseconds" if time_ns % 10**9 else "seconds")
+    return local_time(time_ns).isoformat(timespec="milliseconds" if time_ns % 10**9 else "seconds")

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from streamer.errors import UsageError
-from streamer.monitor.notice import BAD_NEWS, GOOD_NEWS, Notice
+from streamer.monitor.notice import BAD_NEWS, GOOD_NEWS, Notice, local_time
 from streamer.monitor.notify.destination import DeliveryError, Destination
 
 _ATTEMPTS_WITH_SNAPSHOT = 2  # some servers take no attachments, and the words matter more
@@ -50,7 +50,7 @@ class AppriseService(Destination):
             )
 
     def _send(self, notice: Notice, attachment: object) -> bool:
-        lines = notice.explanation, f"{notice.local_time:%Y-%m-%d %H:%M:%S %Z}"
+        lines = notice.explanation, f"{local_time(notice.time_ns):%Y-%m-%d %H:%M:%S %Z}"
         mood = "failure" if notice.event in BAD_NEWS else "info"
         with _hush():
             return bool(

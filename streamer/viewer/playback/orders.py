@@ -3,15 +3,15 @@
 import asyncio
 import contextlib
 import itertools
-import re
 import secrets
 import shutil
 import tempfile
 from pathlib import Path
 
 from streamer.errors import StreamerError
+from streamer.viewer.exports import download_stem
 from streamer.viewer.playback.hosted import Hosted
-from streamer.viewer.playback.messages import Cancel, Layout, Make, Thumbnails
+from streamer.viewer.playback.messages import Cancel, Make, Thumbnails
 from streamer.viewer.playback.session import Session
 
 _RETRY_SECONDS = 1.0
@@ -28,7 +28,7 @@ class Orders:
         self._numbers = itertools.count()
         self._asked = asyncio.Event()
         self._folder: Path | None = None
-        self._loaded: Layout | None = None
+        self._is_loaded = False
         self._places: dict[int, float] = {}
         self._ordered: Make | Cancel | None = None
         self._making: tuple[Make, str, Path] | None = None
@@ -42,48 +42,46 @@ class Orders:
         self._asked.set()
 
     def note_layout(self, is_new: bool) -> None:
-        self._loaded = None
+        self._is_loaded = False
         if is_new:
             self._places, self._ordered = {}, Cancel()
         self._asked.set()
 
-    async def run(self) -> None:
-        while True:
-            self._asked.clear()
-            try:
-                await self._take_turn()
-            except StreamerError as error:
-                self._session.tell("made", 0, error=str(error))
-                self._making = self._loaded = None  # the process may be a new one
-                await asyncio.sleep(_RETRY_SECONDS)
+    async def recover(self, error: StreamerError) -> None:
+        self._session.tell("made", 0, error=str(error))
+        self._making, self._is_loaded = None, False  # the process may be a new one
+        await asyncio.sleep(_RETRY_SECONDS)
 
     def close(self) -> None:
         self._workshop.tell("forget", self.key)
         if self._folder:
             shutil.rmtree(self._folder, ignore_errors=True)
 
-    async def _take_turn(self) -> None:
+    async def take_turn(self) -> None:
+        self._asked.clear()
         call, tell, layout = self._workshop.call, self._session.tell, self._session.layout
-        if layout and self._loaded is None:
-            self._loaded, self._has_overview = layout, False
+        if layout is None:
+            await self._asked.wait()
+        elif not self._is_loaded:
+            self._is_loaded, self._has_overview = True, False
             await call("load", self.key, layout.parts, layout.options)
-        elif layout and (ordered := self._ordered):
+        elif ordered := self._ordered:
             self._ordered = self._making = None
             await call("cancel", self.key)
             if isinstance(ordered, Make):
                 await self._begin(ordered, layout.told["name"])
-        elif layout and self._places:
+        elif self._places:
             slot = next(iter(self._places))
             seconds = self._places.pop(slot)
             tell(
                 "thumbnail", slot, seconds=seconds, jpeg=await call("thumbnail", self.key, seconds)
             )
-        elif layout and self._making:
+        elif self._making:
             await self._proceed(*self._making)
-        elif layout and not self._has_overview:
+        elif not self._has_overview:
             overview = await call("overview", self.key)
             self._has_overview = overview["share"] == 1
-            if self._session.layout and self._loaded:
+            if self._session.layout and self._is_loaded:
                 tell("overview", 0, **overview)
         else:
             await self._asked.wait()
@@ -97,7 +95,7 @@ class Orders:
                     self.files.pop(name).unlink(missing_ok=True)
         except OSError as error:
             raise StreamerError(f"cannot use the temporary folder: {error.strerror}") from None
-        stem = re.sub(r"[^\w-]+", "_", Path(title).stem)[:50].strip("_") or "footage"
+        stem = download_stem(Path(title).stem) or "footage"
         name = f"{stem}-{ask.start:.0f}s-{ask.end:.0f}s.{ask.format}"
         path = self._folder / f"span-{next(self._numbers)}.{ask.format}"
         recipe = await self._session.deck.call("recipe")

@@ -8,9 +8,7 @@ import bisect
 import contextlib
 import itertools
 import math
-import re
 from collections.abc import Sequence
-from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +20,7 @@ from streamer.capture.position.dji import find_sidecar
 from streamer.capture.source import DEFAULT_FPS
 from streamer.errors import SourceError
 from streamer.frame import Frame
+from streamer.recording.names import stamp_of
 from streamer.recording.options import parse_duration
 from streamer.viewer.playback.shelf import Title, lies_within, printable, status_of
 
@@ -133,8 +132,8 @@ class Reel:
                 return part.start + frame.footage_time if frame else part.end
         for part in reversed(self.parts):
             # A video has no capture times, but a segment's name has the second in which it began.
-            if part.version and not part.extent.first.time_ns:
-                into = time_ns / 1e9 - _second_in_name(part.path)
+            if part.version and not part.extent.first.time_ns and (began := stamp_of(part.path)):
+                into = time_ns / 1e9 - began
                 if 0 <= into <= part.end - part.start + 1 + self.period:
                     return min(part.start + max(into - 1, 0), part.end)
         return None
@@ -195,11 +194,3 @@ class Reel:
 def _check_link(path: Path, root: Path | None) -> None:
     if not lies_within(path, root):
         raise SourceError("a link leads out of what is served")
-
-
-def _second_in_name(path: Path) -> float:
-    found = re.search(r"-(\d{8}T\d{6}Z)(_\d+)?$", path.stem)
-    try:
-        return datetime.fromisoformat(found[1] if found else "").timestamp()
-    except ValueError:
-        return math.inf

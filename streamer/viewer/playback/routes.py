@@ -65,7 +65,8 @@ class PlaybackRoutes:
             self._pages[orders.key] = hub, orders
             exits.callback(self._pages.pop, orders.key)
             await socket.prepare(request)
-            jobs = [asyncio.create_task(part.run()) for part in (hub, session, orders)]
+            loops = hub.run(), _take_turns(session), _take_turns(orders)
+            jobs = [asyncio.create_task(loop) for loop in loops]
             exits.callback(lambda: [job.cancel() for job in jobs])
             async with hub.client() as news:
                 link = PlaybackLink(socket, hub, news, session, orders)
@@ -112,3 +113,12 @@ class PlaybackRoutes:
             self._users -= 1
             if not self._users:
                 self._closing = asyncio.get_running_loop().call_later(_LINGER_SECONDS, self.close)
+
+
+async def _take_turns(part: Session | Orders) -> None:
+    """In each turn it does the most urgent thing that its page has asked for, or waits."""
+    while True:
+        try:
+            await part.take_turn()
+        except StreamerError as error:
+            await part.recover(error)

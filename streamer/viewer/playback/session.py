@@ -68,19 +68,15 @@ class Session(Subscription):
         self._origin = None
         self._asked.set()
 
-    async def run(self) -> None:
-        while True:
-            self._asked.clear()
-            try:
-                await self._take_turn()
-            except StreamerError as error:
-                if self._shown and self.deck.has_died:
-                    return  # the page connects again, and opens the title at its place
-                self._problem, self._is_settled = str(error), True
-                self._refresh_at = time.monotonic() + _REFRESH_SECONDS
-                self._stop()
+    async def recover(self, error: StreamerError) -> None:
+        if self._shown and self.deck.has_died:
+            raise ConnectionAbortedError  # the page connects again, and returns to its place
+        self._problem, self._is_settled = str(error), True
+        self._refresh_at = time.monotonic() + _REFRESH_SECONDS
+        self._stop()
 
-    async def _take_turn(self) -> None:
+    async def take_turn(self) -> None:
+        self._asked.clear()
         if opening := self._opening:
             self._opening = None
             await self._open(opening)

@@ -1,7 +1,6 @@
 // How an event is put to the operator.
 
-import { degrees, duration, fixed, sentence, unit as degreeUnit, words } from "./format.js";
-import { preferences } from "./preferences.js";
+import { degrees, duration, fixed, sentence, stepInUnit, unit as degreeUnit, words } from "./format.js";
 
 const HEADLINES = new Map([
   ["alarm", ({ region, condition }) => `${condition === "target" ? "Target" : "Alarm"}: ${region}`],
@@ -29,14 +28,14 @@ export function when(ms) {
   return (date.toDateString() === new Date().toDateString() ? clock : calendar).format(date);
 }
 
-// A rise or a difference has no zero to shift. The first release sent no unit, and meant °C.
+// The first release sent no unit, and meant °C.
 export function quantity({ unit, condition }, value) {
   if (condition === "target") return `${fixed(value, 0)} at once`;
   const [base, per] = (unit || "C").split("/");
   const suffix = per ? `/${per}` : "";
   if (base !== "C") return `${fixed(value, 0)} ${base}${suffix}`;
   const isStep = per || condition === "difference";
-  return `${isStep ? fixed(value * (preferences.fahrenheit ? 1.8 : 1), 1) : degrees(value)} ${degreeUnit()}${suffix}`;
+  return `${isStep ? fixed(stepInUnit(value), 1) : degrees(value)} ${degreeUnit()}${suffix}`;
 }
 
 export function whereFrom({ position: { latitude, longitude } = {} }) {

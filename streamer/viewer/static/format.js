@@ -1,7 +1,8 @@
 import { preferences } from "./preferences.js";
 
 export const unit = () => (preferences.fahrenheit ? "°F" : "°C");
-export const inUnit = (celsius) => (preferences.fahrenheit ? celsius * 1.8 + 32 : celsius);
+export const stepInUnit = (celsius) => (preferences.fahrenheit ? celsius * 1.8 : celsius); // of a rise or a difference
+export const inUnit = (celsius) => stepInUnit(celsius) + (preferences.fahrenheit ? 32 : 0);
 
 export function fixed(value, digits) {
   if (!Number.isFinite(value)) return "–";
@@ -21,5 +22,6 @@ export function duration(seconds) {
   return seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${Math.round(seconds / 3600)} h`;
 }
 
+export const naturalOrder = new Intl.Collator(undefined, { numeric: true }).compare;
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const words = (name) => sentence(name.replaceAll("_", " "));

@@ -1,12 +1,12 @@
 // The tiles: which there are, which is selected, and which need frames.
 
 import { $, setPressed } from "./dom.js";
+import { naturalOrder } from "./format.js";
 import { Tile } from "./tile.js";
 
 const TILE_CHROME = 96; // the height of a tile's header and legend
 const NARROWEST = 300;
 const SHORTEST = 290;
-const NATURAL = new Intl.Collator(undefined, { numeric: true });
 
 export class Grid {
   tiles = [];
@@ -41,7 +41,7 @@ export class Grid {
   update({ streams, subscriptions }) {
     const earlier = this.#byName;
     this.#byName = new Map();
-    streams.sort((a, b) => a.source - b.source || NATURAL.compare(a.name, b.name));
+    streams.sort((a, b) => a.source - b.source || naturalOrder(a.name, b.name));
     this.tiles = streams.map((stream) => {
       const key = `${stream.source}/${stream.name}`;
       const tile = earlier.get(key) ?? new Tile(this);

@@ -16,6 +16,7 @@ import { RangeForm } from "./range-form.js";
 import { isPlayback, offerRecordings } from "./recordings.js";
 import { RegionEditor } from "./region-editor.js";
 import { showFailingSinks } from "./sinks.js";
+import { isFinal } from "./states.js";
 import { setUpToolbar, showToolbar } from "./toolbar.js";
 
 const player = isPlayback ? new (await import("./playback.js")).Player() : null;
@@ -125,7 +126,7 @@ function showProblems(isUp) {
 function showForms(stream, detail, isUp) {
   $("#control-problem").hidden = !stream.control_problem;
   setText($("#control-problem"), stream.control_problem);
-  const answers = isUp && !["lost", "ended", "stopped", "failed"].includes(stream.state);
+  const answers = isUp && stream.state !== "lost" && !isFinal(stream.state);
   $("#enhancer").disabled = $("#range").disabled = Boolean(stream.control_problem) || !answers;
   if (isUp && !stream.control_problem) enhancerForm.loadMethods();
   if (changes.isBusy || formsAreBehind) return;

@@ -3,7 +3,7 @@
 // A `view` is a frame's `width` and `height`, with the part of it that is `shown`, in shares.
 
 import { $, clamp, element, setText, showEach } from "./dom.js";
-import { fixed, inUnit, temperature, unit } from "./format.js";
+import { fixed, inUnit, stepInUnit, temperature, unit } from "./format.js";
 import { outline } from "./shapes.js";
 
 export const percent = (share) => `${100 * share}%`;
@@ -77,7 +77,7 @@ function watchedText(watched) {
   if (what === "target") return `${fixed(value, 0)} target${value === 1 ? "" : "s"}`;
   const isStep = what === "rise" || what === "difference";
   const inCounts = watched.unit === "counts";
-  const number = value == null ? NaN : inCounts ? value : inUnit(value) - (isStep ? inUnit(0) : 0);
+  const number = value == null ? NaN : inCounts ? value : (isStep ? stepInUnit : inUnit)(value);
   const suffix = `${inCounts ? "" : ` ${unit()}`}${what === "rise" ? "/min" : ""}`;
   return `${what} ${fixed(number, inCounts ? 0 : 1)}${value == null ? "" : suffix}`;
 }

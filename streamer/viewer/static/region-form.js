@@ -1,7 +1,7 @@
 // One region's name and settings, in the unit that the page shows.
 
 import { $, element, setText, showEach } from "./dom.js";
-import { inUnit, unit } from "./format.js";
+import { inUnit, stepInUnit, unit } from "./format.js";
 
 const LEVELS = ["above", "below", "reflected"];
 const STEPS = ["rise", "difference", "hysteresis"];
@@ -71,7 +71,7 @@ export class RegionForm {
   // How a value in °C is shown: times the first of these, plus the second.
   #scale(key) {
     if (this.#inCounts || ![...LEVELS, ...STEPS].includes(key)) return [1, 0];
-    return [inUnit(1) - inUnit(0), LEVELS.includes(key) ? inUnit(0) : 0];
+    return [stepInUnit(1), LEVELS.includes(key) ? inUnit(0) : 0];
   }
 
   #text(key, value) {

@@ -1,7 +1,7 @@
 // The selected stream's trends: from the history, or else from what this page has seen.
 
 import { $, element, setPressed, setText, showEach } from "./dom.js";
-import { sentence } from "./format.js";
+import { naturalOrder, sentence } from "./format.js";
 import { fetchTrends, history } from "./history.js";
 import { onPreferences } from "./preferences.js";
 import { axisOf, regionLabel, trendLines } from "./trend-lines.js";
@@ -10,7 +10,6 @@ import { TrendPlot } from "./trend-plot.js";
 const SPANS = [["1m", 60], ["10m", 600], ["1h", 3600], ["6h", 21600], ["1d", 86400], ["1w", 604800], ["30d", 2592000]];
 const SEEN_SECONDS = 600; // without a history
 const LEAST_SPAN = 10;
-const NATURAL = new Intl.Collator(undefined, { numeric: true });
 const STATISTICS = ["min", "mean", "max"];
 
 const view = { span: 60, end: null, region: null }; // with no end, it follows the present
@@ -63,7 +62,7 @@ async function refresh() {
 }
 
 function draw() {
-  const series = trends?.series.toSorted((a, b) => NATURAL.compare(a.region, b.region)) ?? [];
+  const series = trends?.series.toSorted((a, b) => naturalOrder(a.region, b.region)) ?? [];
   $("#trends").hidden = !history.isKept && !seen.size;
   $("#trend-note").hidden = history.isKept;
   $("#trend-later").disabled = view.end == null;
