@@ -15,11 +15,11 @@ from streamer.targets import outline
 from streamer.targets.outline import Box
 from streamer.targets.pyramid import CELL, LEVELS, RADIUS, Plane, Pyramid
 
-THRESHOLD = 9.5  # contrast over clutter, at a score of 1; pure noise reaches about half of it
+THRESHOLD = 10.0  # contrast over clutter, at a score of 1; pure noise reaches about half of it
 NEAR, WIDE = 2, 7  # cells of clutter round a spot: at full size, and at the spot's own scale
 NOISE_CLUTTER = 0.3  # what noise alone gives, in its deviations; clipped areas seem to have less
 ROUNDING_CLUTTER = 0.2  # in steps between values; compressed video is smoother than its scene
-POINT_SIZE, SIZE_POWER = 8, 0.25  # larger spots need more contrast, as clouds and rocks are large
+POINT_SIZE, SIZE_POWER = 8, 0.15  # larger spots need more contrast, as clouds and rocks are large
 PROMISING = 0.6  # a spot is dropped early if any one clutter leaves it this share of the score
 MOST_SEEDS = 4096  # the strongest cells, which bounds the time that a frame can take
 

@@ -18,9 +18,9 @@ from streamer.targets.sighting import Sighting
 
 CONFIRM_HITS = 3  # frames, for a moving track whose mean score is 1 or more
 FAINT_HITS, FAINT_MEAN = 6, 0.6  # and for a fainter one
-# Clutter stands still, and has every frame to get lucky in. So what stands needs this mean score
-# to be confirmed, and the lesser one to be shown from then on.
-STANDING_MEAN, KEEP_MEAN = 1.6, 1.2
+# Clutter stands still, and has every frame to get lucky in. So what stands needs this mean score,
+# unless nothing in view is clearer. Once it is confirmed, a share of that keeps it shown.
+STANDING_MEAN, KEEP_SHARE = 1.6, 0.75
 RETURN_SHARE = 0.6  # of its mean score, with which a lost track may be found again
 MOST_GROWTH = 4.0  # times, of a score from one sight to the next, before a track is confirmed
 SCORE_FRAMES = 8  # that the mean score looks back
@@ -28,7 +28,7 @@ LOST_FRAMES, UNCONFIRMED_LOST_FRAMES = 45, 4
 GATE = 3.5  # deviations of the predicted place
 WIDEST_GATE = 48.0  # pixels
 FIRST_SPEED, ACCELERATION = 8.0, 0.5  # deviations, in pixels and frames
-MOVED_PIXELS, MOVED_FRAMES = 3.0, 60  # beyond half its size, from where it lately was
+MOVED_PIXELS, MOVED_FRAMES = 2.0, 60  # beyond half its size, from where it lately was
 PAN_ERROR = 0.1  # the share of the view's own motion that may be misjudged
 MOST_REPEATS = 6  # of one frame, by a 9 Hz camera at 60 Hz; past that, the scene stands still
 MOST_TRACKS = 2 * MAX_TARGETS
@@ -77,14 +77,15 @@ class Track:
         """A lone pixel that keeps its place and value."""
         return 2 * self._lone_hits > self.hits and self._changes < max(2, self.hits // 5)
 
-    def is_target(self, raw: Image, is_still: bool) -> bool:
+    def is_target(self, raw: Image, is_still: bool, is_clearest: bool) -> bool:
         if is_still:
             is_stuck = self.hits >= CONFIRM_HITS and self.is_stuck
             return self.spot.score >= 1 and not (is_stuck or is_dead_pixel(raw, self.spot))
         if self.is_stuck or self.hits < CONFIRM_HITS:
             return False
         if not self.is_moving:
-            return self.score >= (KEEP_MEAN if self.id else STANDING_MEAN)
+            needed = 1 if is_clearest else STANDING_MEAN
+            return self.score >= needed * (KEEP_SHARE if self.id else 1)
         return bool(self.id) or self.score >= (FAINT_MEAN if self.hits >= FAINT_HITS else 1)
 
     def may_be(self, spot: Spot) -> bool:
@@ -144,11 +145,13 @@ class Tracker:
             return self._targets
         self._predict(sighting, index)
         self._correct(sighting.spots)
+        steady = (t for t in self._tracks if t.hits >= CONFIRM_HITS > t.misses and not t.is_stuck)
+        clearest = max(steady, key=lambda track: track.score, default=None)
         targets = []
         for track in self._tracks:
             if not track.misses:
                 track.read(sighting.raw)
-                if track.is_target(sighting.raw, is_still):
+                if track.is_target(sighting.raw, is_still, track is clearest):
                     if not track.id:
                         track.id = self._last_id = self._last_id + 1
                     targets.append(track)

@@ -81,6 +81,12 @@ def test_a_thing_too_faint_for_a_still_is_found_by_its_motion():
     assert sum(map(bool, followed(frames))) >= 20
 
 
+@pytest.mark.parametrize(("beside", "count"), [(0, 1), (40, 2)])
+def test_a_standing_thing_that_a_still_shows_clearly_is_found(beside, count):
+    scene = with_blob(with_blob(sky(), 60, 60, 9), 90, 60, beside)
+    assert len(followed(sensed(scene, seed) for seed in range(10))[-1]) == count
+
+
 def test_the_user_sets_the_sensitivity_and_the_sizes():
     frames = flight([(50, 50)] * 5)
     assert followed(frames)[-1]
