@@ -1,6 +1,7 @@
 """Damaged files give frames or one error. For a long run set STREAMER_FUZZ_ROUNDS."""
 
 import gzip
+import io
 import json
 import os
 import random
@@ -10,10 +11,14 @@ import cv2
 import msgspec
 import numpy as np
 import pytest
+import tifffile
 
+from streamer.capture.files.ifd import read_tags
+from streamer.engine.convert.tagged_images import export_tags, png_with, tiff_bytes
 from streamer.errors import SourceError
-from tests.capture.files import dji_samples, makers, samples
+from tests.capture.files import dji_samples, drone_samples, makers, samples
 from tests.capture.files.samples import counts, stack, tiff
+from tests.capture.files.test_makers import PREVIEWS
 from tests.capture.files.test_table import FORMS
 
 ROUNDS = int(os.environ.get("STREAMER_FUZZ_ROUNDS", "60"))
@@ -27,6 +32,12 @@ def photo(*segments):
     return samples.jpeg(samples.exif_segment({0x10F: "DJI", 0x112: 6}, taken, gps), *segments)
 
 
+def tagged_png():
+    tags = read_tags(io.BytesIO(drone_samples.drone_tiff()))
+    return png_with(samples.encoded(counts()[:8, :8]), tags, None)
+
+
+OPTIONS = {".raw": {"frame_size": "8x16"}}
 GPS = [samples.gps_record("<", 50.25, b"N", 97.5, b"W", 285.5)]
 SMALL = {"/a": stack(4)[:, :8, :8]}
 SEEDS = {
@@ -45,11 +56,23 @@ SEEDS = {
     "tif": lambda: tiff(stack(2)[:, :8, :8], imagej=True, truncate=True),
     "tiled.tif": lambda: tiff(stack(2) / 800, tile=(16, 16), compression="zlib"),
     "lzw.tif": lambda: cv2.imencodemulti(".tif", list(stack(2)[:, :8, :8]))[1].tobytes(),
+    "drone.tif": lambda: drone_samples.drone_tiff(pixels=counts()[:8, :8]),
+    "map.tif": drone_samples.orthophoto,
+    "lzw-map.tif": lambda: drone_samples.packed_orthophoto(5, 3),
+    "signed.tif": lambda: tiff(-stack(2)[:, :8, :8].astype(np.int16)),
+    "tagged.png": tagged_png,
+    "raw": lambda: stack(2)[:, :8, :8].tobytes(),
+    "testo.bmt": lambda: PREVIEWS["Testo"],
+    "hikmicro.jpg": lambda: PREVIEWS["Hikmicro"],
     "csv": lambda: "\n".join(FORMS["titles"] + FORMS["units in the cells"]).encode(),
     "totals.csv": lambda: "\n".join(FORMS["totals both ways, numbered"]).encode(),
     "log.csv": lambda: makers.timed_log(makers.scenes(4, (8, 8))).encode(),
     "millis.csv": lambda: makers.log(
         makers.scenes(4, (8, 8)), lambda n: [99 * n], heading=["millis", *range(64)]
+    ).encode(),
+    "named.log": lambda: "".join(
+        f"[1 May 2024 12:00:0{n}] {makers.log([frame])}"
+        for n, frame in enumerate(makers.scenes(4, (8, 8)))
     ).encode(),
     "irg": lambda: makers.irg(counts()),
     "infiray.jpg": lambda: makers.app_photo(counts()),
@@ -91,7 +114,7 @@ def damaged(data, rng):
 def test_damage(tmp_path, capfd, kind):
     path, whole = tmp_path / f"a.{kind}", SEEDS[kind]()
     pack = gzip.compress if kind == "inside.cptv" else bytes
-    assert not samples.read(samples.write(path, pack(whole))).source.faults
+    assert not read(samples.write(path, pack(whole))).source.faults
     outcomes = set()
     tracemalloc.start()
     try:
@@ -105,9 +128,13 @@ def test_damage(tmp_path, capfd, kind):
     assert capfd.readouterr().err == ""
 
 
+def read(path):
+    return samples.read(path, **OPTIONS.get(path.suffix, {}))
+
+
 def check(path, seed):
     try:
-        result = samples.read(path)
+        result = read(path)
     except SourceError as error:
         assert str(error).isprintable(), seed
         return "refused"
@@ -118,4 +145,7 @@ def check(path, seed):
         assert frame.raw.ndim == 2 and frame.raw.dtype in (np.uint8, np.uint16), seed
         assert 0 <= frame.time_ns < 2**63, seed
         json.dumps([frame.meta, msgspec.to_builtins(frame.calibration)], allow_nan=False)
+        if tags := export_tags(frame, frame.raw):
+            with tifffile.TiffFile(io.BytesIO(tiff_bytes(frame.raw, tags, None))) as exported:
+                assert np.array_equal(exported.asarray(), frame.raw), seed
     return "read"
