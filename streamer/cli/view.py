@@ -85,6 +85,8 @@ def view(
     publishers, shelves = endpoints_and_shelves(endpoints or [_DEFAULT_ENDPOINT], **flags)
     if len(set(publishers)) < len(publishers):
         raise UsageError("an endpoint is given twice; keep one")
+    if "".join(notify or []).strip() and not publishers:
+        raise UsageError("--notify tells of live alarms, so it needs a publisher's endpoint")
     if video and (jpeg or compress):
         raise UsageError("--video is the picture alone, as H.264; leave out --jpeg and --compress")
     form: dict[str, Any] = {

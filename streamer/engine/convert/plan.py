@@ -175,7 +175,10 @@ def _pieces(files: list[str]) -> list[tuple[str, ...]]:
 
 
 def _common_folder(files: list[str]) -> str:
-    return os.path.commonpath([os.path.dirname(f) for f in files if os.path.isabs(f)] or [""])
+    try:
+        return os.path.commonpath([os.path.dirname(f) for f in files if os.path.isabs(f)] or [""])
+    except ValueError:
+        raise UsageError("the inputs are on several drives; convert one at a time") from None
 
 
 def _labels(files: list[str]) -> dict[str, str]:

@@ -50,7 +50,7 @@ class _Marks:
     track: list[Fix] = field(default_factory=list)
 
     def are_of_another_file(self, part: Part) -> bool:
-        """Whether the part is a replacement: it begins otherwise, or is newer and no larger."""
+        """Whether the part is another: it begins otherwise, or is newer and no larger."""
         if part.extent.first.time_ns != self.first_ns:
             return True
         seen, now = self.version, part.version
