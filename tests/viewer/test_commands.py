@@ -105,3 +105,9 @@ def test_check_validates_the_viewers_settings():
     done = run_streamer("run", "demo", "--view", "--http", "nowhere", "--check")
     assert (done.returncode, done.stdout) == (2, "")
     assert "write --http like" in done.stderr
+
+
+def test_view_refuses_to_notify_with_nothing_live_to_watch(tmp_path):
+    hook = f"http://127.0.0.1:{free_port()}"
+    done = run_streamer("view", tmp_path, "--notify", hook, "--http", free_port(), timeout=60)
+    assert done.returncode == 2 and "needs a publisher" in done.stderr
