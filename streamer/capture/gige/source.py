@@ -126,12 +126,16 @@ class GigeSource(LiveSource):
 def _counts(received: "telegenic.Frame", mode: Mode) -> Image | None:
     """None unless all of it came: the library leaves an older frame's pixels in the holes."""
     width, height = received.width, received.height
-    if not (
-        received.is_complete
-        and received.pixel_format_code == GIGE_FORMATS[mode.format]
-        and height > mode.crop_top + mode.crop_bottom
-        and 0 < 2 * width * height <= min(received.received_size, len(data := received.data()))
-    ):
+    if not (received.is_complete and width and height):
+        return None
+    if received.pixel_format_code != GIGE_FORMATS[mode.format]:
+        raise SourceError(
+            f"the camera sends {received.pixel_format}, not {mode.format}; "
+            "check the profile's `format` and `features`"
+        )
+    if height <= mode.crop_top + mode.crop_bottom:
+        raise SourceError(f"the profile crops all of the {height} rows that the camera sends")
+    if 2 * width * height > min(received.received_size, len(data := received.data())):
         return None
     rows = np.frombuffer(data, "<u2", width * height).reshape(height, width)
     return rows[mode.crop_top : height - mode.crop_bottom] & np.uint16(mode.mask or 0xFFFF)

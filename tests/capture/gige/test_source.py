@@ -48,8 +48,8 @@ def take(source, count=1):
         return list(itertools.islice(frames, count))
 
 
-def first_complaint():
-    source = open_camera()
+def first_complaint(**options):
+    source = open_camera(**options)
     source.on_status = lambda state, detail: (
         detail and (source.statuses.append(detail), source.close())
     )
@@ -152,11 +152,13 @@ def test_under_loss_and_across_the_wrap_every_frame_is_whole_or_counted(fake):
                 time.sleep(0.2)  # the library's buffers overflow, so that whole frames vanish
     assert 0 < source.faults["damaged_frames"] < source.dropped
     assert frames[-1].index + 1 == len(frames) + source.dropped
-    # The ramp has 255 steps, and 65535 ids are a whole number of ramps.
+    # A pixel is 256 × (x + y + id) % 65535, so the corner is the id with its bytes swapped.
+    ids = [int(frame.raw[0, 0].byteswap()) for frame in frames]
+    assert ids[-1] < ids[0]
+    assert len({(id - frame.index) % 65535 for id, frame in zip(ids, frames, strict=True)}) == 1
     diagonal = np.add.outer(np.arange(HEIGHT), np.arange(WIDTH))
-    first = int(frames[0].raw[0, 0] >> 8) - frames[0].index
-    for frame in frames:
-        np.testing.assert_array_equal(frame.raw >> 8, (diagonal + first + frame.index) % 255)
+    for id, frame in zip(ids, frames, strict=True):
+        np.testing.assert_array_equal(frame.raw, 256 * (diagonal + id) % 65535)
 
 
 @slow
@@ -193,6 +195,23 @@ def test_a_camera_that_sends_nothing_whole_is_stalled_and_restarted(fake, monkey
     assert not list(source)
     assert source.dropped == source.faults["damaged_frames"] > 0
     assert "only incomplete frames" in first_complaint()
+
+
+@slow
+@pytest.mark.parametrize(
+    ("setting", "complaint"),
+    [
+        ('features.PixelFormat = "Mono8"', "sends Mono8, not Mono16"),
+        ("width = 64\nheight = 48\ncrop_top = 8\nfeatures.Height = 8", "all of the 8 rows"),
+    ],
+    ids=["format", "crop"],
+)
+def test_whole_frames_that_do_not_fit_the_profile_are_not_blamed_on_the_link(
+    fake, tmp_path, setting, complaint
+):
+    fake()
+    (path := tmp_path / "odd.toml").write_text(f'[[modes]]\nformat = "Mono16"\n{setting}')
+    assert complaint in first_complaint(profile=str(path))
 
 
 @slow
