@@ -8,6 +8,7 @@ from streamer.capture.live import LiveSource
 from streamer.capture.options import SourceOptions
 from streamer.errors import SourceError, StreamerError, UsageError
 from streamer.frame import Frame
+from streamer.status import StreamState
 from streamer.wire.endpoints import endpoint_to_connect
 from streamer.wire.keys import ClientKeys
 from streamer.wire.subscriber import Subscriber
@@ -38,7 +39,7 @@ class EndpointSource(LiveSource):
             stream=self.options.stream,
             keys=self._keys,
         ) as subscriber:
-            while (frame := self._next_frame(subscriber)) is not None:
+            while frame := self._next_frame(subscriber, "reconnecting" if last else "connecting"):
                 run = frame.meta.pop(meta.RUN.name)
                 if last and last[0] == run and frame.index > last[1] + 1:
                     self.skip(frame.index - last[1] - 1)
@@ -47,7 +48,7 @@ class EndpointSource(LiveSource):
                 self.report("live")
                 yield frame
 
-    def _next_frame(self, subscriber: Subscriber) -> Frame | None:
+    def _next_frame(self, subscriber: Subscriber, waiting: StreamState) -> Frame | None:
         started = time.monotonic()
         while not self.closed.is_set():
             frame, ended = None, False
@@ -69,7 +70,7 @@ class EndpointSource(LiveSource):
                     )
             if frame is not None or ended:
                 return frame
-            is_slow = any(status.state == "live" for status in statuses)
-            if not is_slow and time.monotonic() - started > _SILENCE_SECONDS:
-                self.report("reconnecting", subscriber.explain_silence())
+            is_there = any(status.state == "live" for status in statuses)
+            if not is_there and time.monotonic() - started > _SILENCE_SECONDS:
+                self.report(waiting, subscriber.explain_silence())
         return None

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import streamer
-from streamer.capture import default_name
+from streamer.capture import default_name, make_source
 from streamer.errors import UsageError
 from tests.support import free_endpoint, wait_until
 
@@ -66,6 +66,14 @@ def test_a_slow_publisher_is_not_taken_for_a_lost_one(monkeypatch, caplog):
         with streamer.open_source(endpoint, timeout=1) as frames, pytest.raises(TimeoutError):
             list(frames)
     assert "reconnecting" not in caplog.text
+
+
+def test_a_publisher_that_was_never_there_is_not_said_to_be_lost(monkeypatch):
+    monkeypatch.setattr("streamer.capture.endpoint._SILENCE_SECONDS", 0)
+    source, states = make_source(free_endpoint()), []
+    source.on_status = lambda state, detail: detail and (states.append(state), source.close())
+    assert not list(source)
+    assert states == ["connecting"]
 
 
 @pytest.mark.parametrize("timeout", [0, -1, "5", float("nan")])
