@@ -1,7 +1,10 @@
 """What a source is, found by reading a little of it."""
 
+import contextlib
+import itertools
 import math
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import msgspec
@@ -26,7 +29,7 @@ def survey_source(source: Source) -> dict[str, Any]:
     first: Frame | None = None
     position, read_whole = None, False
     with FrameReader(source, "", _PATIENCE_SECONDS) as frames:
-        for frame in frames:
+        for frame in _until_silence(frames):
             assert frame.raw is not None
             if first is None:
                 first, deadline = frame, time.monotonic() + _READING_SECONDS
@@ -64,6 +67,13 @@ def survey_source(source: Source) -> dict[str, Any]:
         "position": position,
         "details": source.info.details | _span(source),
     }
+
+
+def _until_silence(frames: FrameReader) -> Iterator[Frame]:
+    """Only the first frame must come in time. A slow feed is described by those that did."""
+    yield from itertools.islice(frames, 1)
+    with contextlib.suppress(TimeoutError):
+        yield from frames
 
 
 def _span(source: Source) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from streamer.capture import live
+from streamer.capture import live, survey
 from streamer.capture.options import SourceOptions
 from streamer.errors import SourceError
 from streamer.frame import Frame
@@ -76,3 +76,15 @@ def test_a_password_reaches_neither_status_nor_log(caplog):
     list(source)
     assert "cannot open rtsp://" in source.statuses[1][1]
     assert "hunter2" not in repr(source.statuses) + caplog.text
+
+
+def test_a_survey_tells_of_the_frames_that_came_before_a_silence(monkeypatch):
+    monkeypatch.setattr(survey, "_PATIENCE_SECONDS", 1)
+
+    class Slow(Script):
+        def connection(self):
+            yield Frame(raw=np.full((2, 2), 7, np.uint8))
+            self.closed.wait()
+
+    found = survey.survey_source(Slow())
+    assert (found["frames_examined"], found["max_count"], found["frames"]) == (1, 7, None)
