@@ -1,4 +1,4 @@
-"""FFmpeg's encoders, fed with arrays."""
+"""FFmpeg's encoders, fed with arrays, and the packets that its decoders are fed with."""
 
 from collections.abc import Iterable
 from fractions import Fraction
@@ -63,3 +63,11 @@ def open_codec(
     except (av.FFmpegError, ValueError) as error:
         raise StreamerError(f"{name} cannot encode {size[0]}×{size[1]}: {error}") from None
     return PlaneCodec(codec)
+
+
+def padded_packet(data: bytes | bytearray | memoryview, stamp: int | None = None) -> av.Packet:
+    """Decoders read past a packet's end, and `av.Packet(data)` has no room for that."""
+    packet = av.Packet(len(data))
+    packet.update(bytes(data))
+    packet.pts = stamp
+    return packet

@@ -15,6 +15,7 @@ from streamer.capture.options import SourceOptions
 from streamer.capture.source import SourceInfo
 from streamer.frame import MAX_PIXELS, Image
 from streamer.palettes import PALETTES, palette
+from streamer.plane_codec import padded_packet
 from streamer.recording import notes
 from streamer.recording.demuxer import VideoTrack
 from streamer.recording.encoder import KEY_INTERVAL_SECONDS
@@ -230,10 +231,8 @@ def _open_decoder(file: StoredRecording, track: VideoTrack) -> av.VideoCodecCont
 
 
 def _decode(decoder: av.VideoCodecContext, data: bytes) -> av.VideoFrame | None:
-    packet = av.Packet(len(data))  # with the padding that decoders read into
-    packet.update(data)
     try:
-        return next(iter(decoder.decode(packet)), None)
+        return next(iter(decoder.decode(padded_packet(data))), None)
     except av.FFmpegError:
         return None
 

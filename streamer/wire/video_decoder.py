@@ -5,6 +5,7 @@ import cv2
 import numpy as np
 
 from streamer.frame import Image
+from streamer.plane_codec import padded_packet
 from streamer.wire.messages import MalformedMessage, Message, Video
 
 _FULL_RANGE = np.clip(np.rint((np.arange(256) - 16) * 255 / 219), 0, 255).astype(np.uint8)
@@ -37,7 +38,7 @@ class VideoDecoder:
     def _picture(self, header: Video, payload: memoryview) -> Image:
         assert self._codec is not None
         try:
-            pictures = self._codec.decode(av.Packet(bytes(payload)))
+            pictures = self._codec.decode(padded_packet(payload))
         except av.FFmpegError as error:
             raise MalformedMessage(f"the video does not decode: {error.strerror}") from None
         width, height = header.width, header.height

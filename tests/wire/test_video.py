@@ -1,5 +1,6 @@
 """The picture as H.264: over real sockets, and its rate on a simulated link."""
 
+import ctypes
 import dataclasses
 import itertools
 import threading
@@ -18,7 +19,7 @@ from streamer.recording.annex_b import with_lengths
 from streamer.recording.options import RecordOptions
 from streamer.recording.recorder import Recorder
 from streamer.recording.stored import StoredRecording
-from streamer.wire import messages, requests
+from streamer.wire import messages, requests, video_decoder
 from streamer.wire.keys import ServerKeys
 from streamer.wire.link_rate import LinkRate
 from streamer.wire.publisher import Publisher
@@ -253,6 +254,20 @@ def test_the_record_command_takes_a_whole_file_as_video(processes, tmp_path):
 def test_video_goes_with_no_other_form(other):
     with pytest.raises(UsageError, match=f"leave out video or {other}"):
         streamer.subscribe(free_endpoint(), video=True, **{other: True})
+
+
+def test_a_peers_video_reaches_the_decoder_with_the_zeros_that_it_reads_past_the_end(monkeypatch):
+    codec, tails = video_decoder._open(*SHAPE[::-1]), []
+
+    class Watched:
+        def decode(self, packet):
+            tails.append(ctypes.string_at(packet.buffer_ptr + packet.size, 64))
+            return codec.decode(packet)
+
+    monkeypatch.setattr(video_decoder, "_open", lambda *size: Watched())
+    decoder = video_decoder.VideoDecoder(0)
+    assert all(decoder.decode(message(seq, packet)) for seq, packet in enumerate(coded(5)))
+    assert tails == [bytes(64)] * 5
 
 
 def test_the_streams_of_one_subscriber_cannot_fill_memory_with_decoders():

@@ -4,7 +4,7 @@ import time
 from collections import deque
 from dataclasses import dataclass, field
 
-from streamer.capture.feeds.inbox import CodedPicture, FeedTrack, Inbox, make_packet
+from streamer.capture.feeds.inbox import CodedPicture, FeedTrack, Inbox
 from streamer.capture.feeds.syntax import (
     HEAD_BYTES,
     LATER,
@@ -14,6 +14,7 @@ from streamer.capture.feeds.syntax import (
     read_header,
     starts_with_unit,
 )
+from streamer.plane_codec import padded_packet
 
 MAX_PICTURE_BYTES = 32 * 2**20
 # How many pictures must end as hinted before hints are acted on. Key pictures are the ones that
@@ -165,7 +166,7 @@ class Framer:
     def _send(self, draft: _Draft, end: int, on_hint: bool = False) -> None:
         draft.sent = CodedPicture(
             self.track,
-            make_packet(self._data[:end], draft.stamp),
+            padded_packet(self._data[:end], draft.stamp),
             EntryPoint.INTRA if draft.intra else draft.entry,
             damaged=draft.damaged,
             after_gap=draft.after_gap,

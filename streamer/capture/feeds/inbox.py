@@ -54,13 +54,6 @@ class CodedPicture:
         return self.arrived - self.held
 
 
-def make_packet(data: bytes | bytearray, stamp: int | None) -> av.Packet:
-    packet = av.Packet(len(data))  # unlike a wrapped buffer, this has the padding decoders read
-    packet.update(bytes(data))
-    packet.pts = stamp
-    return packet
-
-
 class Inbox:
     """The queue of one connection's pictures, and what else its link and decoder share."""
 

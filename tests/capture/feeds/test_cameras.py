@@ -235,8 +235,8 @@ def test_a_strange_transport_stream_goes_on_through_ffmpeg(watch, caplog, quick_
 @pytest.mark.parametrize("pack", [in_rtp, in_ts])
 def test_bad_pictures_from_our_reader_go_on_through_ffmpeg(watch, monkeypatch, quick_rescue, pack):
     """No sender is known to do this to our readers, so they are broken for it."""
-    whole = framer.make_packet
-    monkeypatch.setattr(framer, "make_packet", lambda data, stamp: whole(data[:-99], stamp))
+    whole = framer.padded_packet
+    monkeypatch.setattr(framer, "padded_packet", lambda data, stamp: whole(data[:-99], stamp))
     port = udp_port()
     feed = watch(f"udp://:{port}")
     with Sender(port, packed(pack), 0.01):

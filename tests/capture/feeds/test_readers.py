@@ -10,7 +10,7 @@ import streamer
 from streamer.capture.feeds import rtp
 from streamer.capture.feeds.cadence import Cadence
 from streamer.capture.feeds.framer import Framer
-from streamer.capture.feeds.inbox import CodedPicture, FeedTrack, Inbox, make_packet
+from streamer.capture.feeds.inbox import CodedPicture, FeedTrack, Inbox
 from streamer.capture.feeds.rtp_reader import RtpReader, VideoPayload
 from tests.capture.feeds.clips import (
     FRAMES,
@@ -221,11 +221,11 @@ def test_start_codes_and_headers_may_be_cut_anywhere(size):
 def test_a_full_inbox_counts_what_it_turns_away():
     inbox, track = Inbox(Counter()), FeedTrack("h264")
     for _ in range(3000):
-        inbox.put(CodedPicture(track, make_packet(b"x", None)))
+        inbox.put(CodedPicture(track, av.Packet(b"x")))
     kept = len(inbox)
     while inbox.take(0):
         pass
-    inbox.put(CodedPicture(track, make_packet(b"x", None)))
+    inbox.put(CodedPicture(track, av.Packet(b"x")))
     assert inbox.take(0).lost_before == 3000 - kept > 0
 
 
