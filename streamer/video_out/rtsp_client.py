@@ -9,7 +9,7 @@ import time
 from collections.abc import Mapping
 from urllib.parse import unquote
 
-from streamer.capture.feeds.rtsp import Reply, Unusual, take_message
+from streamer.capture.feeds.rtsp import Message, Unusual, take_message
 from streamer.video_out.broadcast import send_buffer_bytes
 from streamer.video_out.rtsp_channel import TRACK, RtspChannel
 from streamer.video_out.rtsp_delivery import Delivery, choose_delivery
@@ -66,7 +66,7 @@ class RtspClient:
                     if self._delivery and self._delivery.has_new_report():
                         self._note_life()
                     continue
-                if isinstance(message, Reply) and not message.status:
+                if isinstance(message, Message) and not message.status:
                     await self._answer(message)
                     await asyncio.wait_for(self._writer.drain(), left)
                 self._note_life()
@@ -93,7 +93,7 @@ class RtspClient:
         if self._delivery:
             self._deadline = time.monotonic() + SESSION_SECONDS
 
-    async def _answer(self, request: Reply) -> None:
+    async def _answer(self, request: Message) -> None:
         line, number = _REQUEST.fullmatch(request.first_line), request.header("cseq")
         if not line or not re.fullmatch(r"[0-9]{1,10}", number):
             raise Unusual
@@ -124,7 +124,7 @@ class RtspClient:
         lines = [f"RTSP/1.0 {status}", f"CSeq: {number}", *map(": ".join, headers.items())]
         self._writer.write("\r\n".join([*lines, "", body]).encode())
 
-    async def _admit(self, request: Reply, method: str) -> bool:
+    async def _admit(self, request: Message, method: str) -> bool:
         proof = request.header("authorization")
         self.is_admitted = self.is_admitted or self._gate.admits(self._host, method, proof)
         if proof and not self.is_admitted:
@@ -139,7 +139,7 @@ class RtspClient:
             return next(iter(self._channels.values()))
         return self._channels.get(name)
 
-    def _set_up(self, request: Reply, channel: RtspChannel) -> _Answer:
+    def _set_up(self, request: Message, channel: RtspChannel) -> _Answer:
         self._tear_down()
         room = send_buffer_bytes(channel.bitrate)
         self._delivery = choose_delivery(request.header("transport"), self._writer, room)
@@ -150,7 +150,7 @@ class RtspClient:
         session = f"{self._session};timeout={SESSION_SECONDS}"
         return "200 OK", {"Transport": self._delivery.transport, "Session": session}
 
-    def _control(self, request: Reply, method: str) -> _Answer:
+    def _control(self, request: Message, method: str) -> _Answer:
         if method.endswith("_PARAMETER"):  # clients keep their session alive with these
             return "200 OK", {}
         if not self._channel or request.header("session").partition(";")[0] != self._session:

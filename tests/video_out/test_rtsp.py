@@ -11,7 +11,7 @@ import pytest
 
 import streamer
 from streamer.capture.feeds import rtp
-from streamer.capture.feeds.rtsp import Login, Reply, take_message
+from streamer.capture.feeds.rtsp import Login, Message, take_message
 from streamer.errors import StreamerError
 from streamer.h264 import H264Encoder
 from streamer.overlay import Overlay
@@ -38,7 +38,7 @@ class Client:
         return self.reply()
 
     def reply(self):
-        return next((message for message in self.messages() if isinstance(message, Reply)), None)
+        return next((message for message in self.messages() if isinstance(message, Message)), None)
 
     def play(self):
         self.session = self.ask("SETUP", Transport=TCP).header("session")

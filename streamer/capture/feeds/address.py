@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 from urllib.parse import parse_qs, quote
 
+from streamer.address import is_loopback
 from streamer.errors import UsageError, suggest
 
 LOOPBACK = "127.0.0.1"
@@ -34,7 +35,7 @@ class FeedAddress:
 
     def reach_hint(self) -> str:
         """For a listener that hears nothing."""
-        if self.host.startswith("127.") or self.host in ("::1", "localhost"):
+        if is_loopback(self.host):
             return " (only this machine can reach it; for others, listen on 0.0.0.0)"
         return ""
 

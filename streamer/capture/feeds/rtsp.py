@@ -13,12 +13,12 @@ _DIGESTS = {"MD5": "md5", "SHA-256": "sha256"}
 
 
 class Unusual(Exception):
-    """Something that the server does, and that we leave to FFmpeg's fuller client."""
+    """RTSP that we do not speak. Our client leaves it to FFmpeg's, and our server refuses it."""
 
 
 @dataclass
-class Reply:
-    """A message from the other side."""
+class Message:
+    """A request or a reply from the other side."""
 
     status: int  # 0 for a request
     headers: list[tuple[str, str]]
@@ -29,8 +29,8 @@ class Reply:
         return next((value for key, value in self.headers if key == name), "")
 
 
-def take_message(buffer: bytearray) -> Reply | tuple[int, bytes] | None:
-    """Remove the first whole message: a reply, or an interleaved packet with its channel."""
+def take_message(buffer: bytearray) -> Message | tuple[int, bytes] | None:
+    """Remove the first whole message: a text, or an interleaved packet with its channel."""
     while buffer.startswith((b"\r", b"\n")):
         del buffer[0]
     if buffer.startswith(b"$"):
@@ -51,16 +51,16 @@ def take_message(buffer: bytearray) -> Reply | tuple[int, bytes] | None:
     pairs = (line.partition(":") for line in lines if line)
     status = re.match(r"RTSP/1\.0 +(\d{3})", first)
     headers = [(name.strip().lower(), value.strip()) for name, _, value in pairs]
-    reply = Reply(int(status[1]) if status else 0, headers, "", first.strip())
-    length = reply.header("content-length") or "0"
+    message = Message(int(status[1]) if status else 0, headers, "", first.strip())
+    length = message.header("content-length") or "0"
     if "RTSP/" not in first or not re.fullmatch(r"\d{1,5}", length):
         raise Unusual
     end = blank.end() + int(length)
     if len(buffer) < end:
         return None
-    reply.body = buffer[blank.end() : end].decode(errors="replace")
+    message.body = buffer[blank.end() : end].decode(errors="replace")
     del buffer[:end]
-    return reply
+    return message
 
 
 def skip_garbage(buffer: bytearray) -> bool:
@@ -94,7 +94,7 @@ def digest_response(
 class Login:
     """The answer to a 401: digest (RFC 7616) where the server offers it, or else basic."""
 
-    def __init__(self, user: str, password: str, refusal: Reply) -> None:
+    def __init__(self, user: str, password: str, refusal: Message) -> None:
         self._user, self._password = user, password
         self._uses = 0
         self._digest: dict[str, str] | None = None

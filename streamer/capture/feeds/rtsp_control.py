@@ -13,7 +13,7 @@ from urllib.parse import unquote
 from streamer.capture.feeds import problems
 from streamer.capture.feeds.address import FeedAddress
 from streamer.capture.feeds.inbox import Inbox
-from streamer.capture.feeds.rtsp import Login, Reply, Unusual, skip_garbage, take_message
+from streamer.capture.feeds.rtsp import Login, Message, Unusual, skip_garbage, take_message
 from streamer.capture.live import LoginRefusedError
 from streamer.errors import SourceError
 
@@ -38,7 +38,7 @@ class ControlConnection:
         self._login: Login | None = None
         self._sent = 0
 
-    def ask(self, method: str, url: str, **headers: str) -> Reply:
+    def ask(self, method: str, url: str, **headers: str) -> Message:
         """The reply to a request, after logging in if need be. A password is tried only once."""
         self.send(method, url, **headers)
         reply = self._reply()
@@ -85,7 +85,7 @@ class ControlConnection:
         while True:
             try:
                 message = self._take_message()
-                if isinstance(message, Reply) and message.status == 401:
+                if isinstance(message, Message) and message.status == 401:
                     self._renew_login(message)
             except Unusual:
                 self._inbox.progress.note_data(time.monotonic())
@@ -94,23 +94,23 @@ class ControlConnection:
                 return
             if message is None:
                 return
-            if not isinstance(message, Reply):
+            if not isinstance(message, Message):
                 yield message
 
-    def _take_message(self) -> Reply | tuple[int, bytes] | None:
-        while isinstance(message := take_message(self._buffer), Reply) and not message.status:
+    def _take_message(self) -> Message | tuple[int, bytes] | None:
+        while isinstance(message := take_message(self._buffer), Message) and not message.status:
             # A request, by which the server checks that we are still here.
             self._write("RTSP/1.0 200 OK", {"CSeq": message.header("cseq")})
         return message
 
-    def _reply(self) -> Reply | None:
+    def _reply(self) -> Message | None:
         """The next reply, or None if the server hangs up."""
         deadline = time.monotonic() + self._inbox.patience
         with selectors.DefaultSelector() as selector:
             selector.register(self.socket, selectors.EVENT_READ)
             while time.monotonic() < deadline and not self._inbox.stop.is_set():
                 message = self._take_message()
-                if isinstance(message, Reply):
+                if isinstance(message, Message):
                     return message
                 if message:  # some servers play before they answer PLAY
                     self._early_packets.append(message)
@@ -121,7 +121,7 @@ class ControlConnection:
                         return None
         raise TimeoutError
 
-    def _renew_login(self, refusal: Reply) -> bool:
+    def _renew_login(self, refusal: Message) -> bool:
         if self._credentials:
             user, _, password = self._credentials.partition(":")
             self._login = Login(unquote(user), unquote(password), refusal)

@@ -16,7 +16,7 @@ from streamer.capture.feeds.inbox import FeedTrack, Inbox
 from streamer.capture.feeds.listening import port_pair
 from streamer.capture.feeds.progress import Progress
 from streamer.capture.feeds.rtp_reader import RtpReader, VideoPayload
-from streamer.capture.feeds.rtsp import Reply, Unusual
+from streamer.capture.feeds.rtsp import Message, Unusual
 from streamer.capture.feeds.rtsp_control import ControlConnection
 from streamer.capture.feeds.rtsp_media import MediaPath
 from streamer.capture.feeds.sdp import VideoDescription, describe_video
@@ -139,7 +139,7 @@ class RtspLink:
         raise Unusual
 
 
-def _accepted(reply: Reply) -> Reply:
+def _accepted(reply: Message) -> Message:
     if reply.status != 200:
         raise Unusual
     return reply

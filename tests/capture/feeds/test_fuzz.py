@@ -13,7 +13,7 @@ from streamer.capture.feeds import rtp
 from streamer.capture.feeds.inbox import FeedTrack, Inbox
 from streamer.capture.feeds.mpegts import TsDemuxer
 from streamer.capture.feeds.rtp_reader import RtpReader, VideoPayload
-from streamer.capture.feeds.rtsp import Login, Reply, Unusual, skip_garbage, take_message
+from streamer.capture.feeds.rtsp import Login, Message, Unusual, skip_garbage, take_message
 from streamer.capture.feeds.sdp import describe_video
 from streamer.capture.position.klv import KlvReader
 from tests.capture.feeds.camera import interleaved
@@ -70,7 +70,7 @@ def test_rtsp_finds_its_way_back_after_any_damage(seed):
                 if not skip_garbage(buffer):
                     break
     assert (messages[-1], buffer) == ((0, packet), b"")
-    for reply in (message for message in messages if isinstance(message, Reply)):
+    for reply in (message for message in messages if isinstance(message, Message)):
         with contextlib.suppress(Unusual):
             assert Login("pilot", "pw", reply).authorization("PLAY", "rtsp://cam")
         with contextlib.suppress(Unusual):

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamer.capture.feeds.rtsp import Login, Reply, Unusual, take_message
+from streamer.capture.feeds.rtsp import Login, Message, Unusual, take_message
 from streamer.capture.feeds.sdp import describe_video
 from streamer.capture.feeds.syntax import split
 from tests.capture.feeds.rigs import H265, Server, encoded, number_of, rtsp_server
@@ -126,7 +126,7 @@ def test_the_digest_examples_of_rfc_7616(monkeypatch, algorithm, response):
         f'Digest realm="http-auth@example.org", qop="auth, auth-int", algorithm={algorithm}, '
         'nonce="7ypf/xlj9XXwfDPEoM4URrv/xwf94BcCAzFZH4GiTo0v"'
     )
-    refusal = Reply(401, [("www-authenticate", "Basic"), ("www-authenticate", offer)], "")
+    refusal = Message(401, [("www-authenticate", "Basic"), ("www-authenticate", offer)], "")
     assert response in Login("Mufasa", "Circle of Life", refusal).authorization(
         "GET", "/dir/index.html"
     )
@@ -139,7 +139,7 @@ def test_messages_may_arrive_in_any_pieces(size):
     for at in range(0, len(stream), size):
         buffer += stream[at : at + size]
         messages += iter(lambda: take_message(buffer), None)  # noqa: B023
-    reply = Reply(200, [("content-length", "2")], "hi", "RTSP/1.0 200 OK")
+    reply = Message(200, [("content-length", "2")], "hi", "RTSP/1.0 200 OK")
     assert messages == [(0, b"abc"), reply, (1, b"")]
 
 
