@@ -10,14 +10,19 @@ def with_lengths(data: bytes) -> bytes:
     return b"".join(len(unit).to_bytes(4) + unit for unit in _units(data))
 
 
-def setup_of(key_frame: bytes) -> bytes:
-    """The decoder's configuration (ISO/IEC 14496-15's avcC)."""
+def parameter_sets(key_frame: bytes) -> tuple[bytes, bytes]:
+    """Those of the sequence and of the picture. Bytes 1 to 3 of the first name the profile."""
     sets = {unit[0] & 0x1F: unit for unit in _units(key_frame) if 1 < len(unit) < 2**16}
     if not sets.keys() >= {_SEQUENCE_SET, _PICTURE_SET}:
         raise StreamerError("a key frame of the video lacks its parameter sets")
-    sequence, picture = (len(sets[n]).to_bytes(2) + sets[n] for n in (_SEQUENCE_SET, _PICTURE_SET))
-    profile_and_level = sets[_SEQUENCE_SET][1:4]
-    return b"".join((b"\x01", profile_and_level, b"\xff\xe1", sequence, b"\x01", picture))
+    return sets[_SEQUENCE_SET], sets[_PICTURE_SET]
+
+
+def setup_of(key_frame: bytes) -> bytes:
+    """The decoder's configuration (ISO/IEC 14496-15's avcC)."""
+    sets = parameter_sets(key_frame)
+    sequence, picture = (len(unit).to_bytes(2) + unit for unit in sets)
+    return b"".join((b"\x01", sets[0][1:4], b"\xff\xe1", sequence, b"\x01", picture))
 
 
 def _units(data: bytes) -> list[bytes]:

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import av
 
-from streamer.capture.feeds.syntax import h264_parameter_sets, split
+from streamer.recording.annex_b import parameter_sets
 from streamer.status import SinkHealth
 from streamer.video_out.broadcast import Broadcast
 from streamer.video_out.picture import TICKS_PER_SECOND, LivePicture, packet_of
@@ -56,7 +56,7 @@ class RtspChannel:
         self._is_in_step: dict[Audience, bool] = {}  # whether it has had all since a key frame
         self._starting: set[Audience] = set()
         self._packetiser: _Packetiser | None = None
-        self._parameter_sets = b""
+        self._parameter_sets: tuple[bytes, ...] = ()
         self._has_key = asyncio.Event()
         self._room = threading.Semaphore(_MAX_WAITING)
         self._last_number: int | None = None
@@ -75,7 +75,7 @@ class RtspChannel:
         try:
             with contextlib.suppress(TimeoutError):  # the source is away, and may yet come
                 await asyncio.wait_for(self._has_key.wait(), _DESCRIBE_SECONDS)
-            units = [unit.rstrip(b"\0") for unit in split(self._parameter_sets)]
+            units = self._parameter_sets
         finally:
             self._use(-1)
         format = "packetization-mode=1"
@@ -108,7 +108,7 @@ class RtspChannel:
         if not self._users:
             self._broadcast.leave(self._receive)
             self._has_key.clear()
-            self._last_number, self._parameter_sets = None, b""
+            self._last_number, self._parameter_sets = None, ()
 
     def _receive(self, picture: LivePicture) -> None:
         """On the broadcast's thread, which waits for the loop alone, and never for a client."""
@@ -121,7 +121,7 @@ class RtspChannel:
         if not self._users:
             return
         if picture.key:
-            self._parameter_sets = h264_parameter_sets(picture.data)
+            self._parameter_sets = parameter_sets(picture.data)
             self._has_key.set()
         if self._last_number is not None:
             self._lost += picture.number - self._last_number - 1
