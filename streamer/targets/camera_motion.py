@@ -64,9 +64,17 @@ def camera_motion(before: Thumbnail, after: Thumbnail) -> Motion | None:
     is_alike = difference.ravel() < LIKENESS * detail[rows, columns]
     if np.count_nonzero(is_alike) < LEAST_AGREEING:
         return None
-    motion, agrees = cv2.estimateAffinePartial2D(
-        starts[is_alike], ends[is_alike], ransacReprojThreshold=0.5, maxIters=50, refineIters=2
+    starts, ends = starts[is_alike], ends[is_alike]
+    _, agrees = cv2.estimateAffinePartial2D(
+        starts, ends, ransacReprojThreshold=0.5, maxIters=50, refineIters=0
     )
-    if motion is None or np.count_nonzero(agrees) < LEAST_AGREEING:
+    (agreeing,) = agrees.ravel().nonzero()
+    if len(agreeing) < LEAST_AGREEING:
+        return None
+    # Slow traffic passes that test too, and would make the ground seem to creep.
+    motion, _ = cv2.estimateAffinePartial2D(
+        starts[agreeing], ends[agreeing], method=cv2.LMEDS, refineIters=2
+    )
+    if motion is None:
         return None
     return Motion(complex(*motion[:, 0]), complex(*motion[:, 2]) * before.scale)

@@ -152,3 +152,10 @@ def test_the_result_depends_on_neither_the_workers_nor_the_enhancement():
     assert followed(frames, "tophat", workers=4) == expected
     assert followed(frames, lambda picture: 255 - picture, workers=2) == expected
     assert followed(frames, workers=3) == followed(frames, workers=1)
+
+
+def test_slow_traffic_does_not_make_the_ground_creep():
+    land, road = with_blob(ground((512, 640)), 200, 250, 80), ground((700, 90), 1)
+    scenes = (np.hstack([road[n : n + 512], land[:, 90:]]) for n in range(60))
+    found = followed((sensed(scene, n) for n, scene in enumerate(scenes)), target_moving=True)
+    assert all(target["x"] < 100 for targets in found for target in targets)
