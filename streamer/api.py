@@ -47,16 +47,20 @@ def find_targets(
     from streamer.engine.settings import PictureSettings, pick
     from streamer.engine.stages.levels import Thermometer
     from streamer.engine.stages.targets import search_of
+    from streamer.meta import SHUTTER
+    from streamer.targets.no_data import filled_from_nearest
     from streamer.targets.still import targets_of
 
     given = {"sensitivity": sensitivity, "min_size": min_size, "max_size": max_size}
     search = search_of(pick(PictureSettings, {f"target_{k}": v for k, v in given.items()}))
     if not isinstance(image, Frame):
         return targets_of(image, search, None)
+    if SHUTTER.get(image):
+        return []
     if image.raw is None:
         return targets_of(image.image, search, None)
     celsius = Thermometer(image.calibration).level if image.calibration else None
-    return targets_of(image.raw, search, celsius)
+    return targets_of(filled_from_nearest(image.raw, image.no_data), search, celsius)
 
 
 def open_source(

@@ -8,9 +8,11 @@ import numpy as np
 from streamer.errors import UsageError
 from streamer.frame import Image, as_image, size_problem
 from streamer.targets.finder import Search, described, find_spots, is_dead_pixel
+from streamer.targets.no_data import filled_from_nearest
 from streamer.targets.pyramid import pyramid
 
 _STRETCHED_TOP = 60_000  # below the top of the range, where a lone pixel is taken for dead
+_NO_DATA_MARKS = (-9999, -32767, -32768)  # of maps, as is a float's lowest value
 
 
 def targets_of(
@@ -29,17 +31,19 @@ def _as_counts(array: Any) -> Image:
         return as_image(array)  # which says what is wrong
     if problem := size_problem(values.shape[1], values.shape[0]):
         raise UsageError(problem)
+    no_data = np.ma.getmaskarray(array)
     is_counts = values.dtype.kind == "u" and values.itemsize <= 2
     if is_colour:
         grey = values[..., : 3 if values.shape[2] >= 3 else 1].mean(axis=2)
         values = grey.round().astype(values.dtype) if is_counts else grey
+        no_data = np.asarray(no_data.any(axis=2))
     if is_counts:
-        return as_image(values)
+        return filled_from_nearest(as_image(values), no_data)
     values = values.astype(np.float64)
-    is_known = np.isfinite(values)
-    if not is_known.any():
+    no_data = no_data | ~np.isfinite(values) | np.isin(values, _NO_DATA_MARKS) | (values < -1e30)
+    if no_data.all():
         raise UsageError("the image holds no finite values")
-    values[~is_known] = np.median(values[is_known]) if not is_known.all() else 0
+    values = filled_from_nearest(values, no_data)
     low, high = values.min(), values.max()
     if low < 0 or high > 65535 or (values % 1).any() or high <= 1:
         values = (values - low) * (_STRETCHED_TOP / (high - low or 1))

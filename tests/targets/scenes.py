@@ -29,6 +29,16 @@ def sensed(scene, seed=0, dtype=np.uint16, noise=None):
     return counts.round().clip(0, np.iinfo(dtype).max).astype(dtype)
 
 
+def patchy_map(seed=0):
+    """Its counts and where it has none. It has one target, and an island of plain ground."""
+    counts = sensed(with_blob(ground((192, 256)), 70, 50, 30), seed)
+    no_data = np.zeros(counts.shape, bool)
+    no_data[100:] = True
+    no_data[140:148, 120:128] = False
+    counts[no_data] = 7000
+    return counts, no_data
+
+
 def with_lettering(image, scale):
     """What a drone burns into its 8-bit feed: lines of text, cross-hairs and corner marks."""
     height, width = image.shape

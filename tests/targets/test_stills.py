@@ -7,7 +7,7 @@ import pytest
 import streamer
 from streamer.meta import MAX_TARGETS
 from streamer.radiometry import Linear
-from tests.targets.scenes import centre, ground, sensed, sky, with_blob, with_lettering
+from tests.targets.scenes import centre, ground, patchy_map, sensed, sky, with_blob, with_lettering
 
 DEPTHS = pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
 
@@ -107,6 +107,23 @@ def test_the_user_sets_the_sensitivity_and_the_sizes():
 def test_any_kind_of_array_gives_the_same_target(convert):
     image = sensed(with_blob(sky(), 70, 50, 30), dtype=np.uint8)
     assert places(convert(image)) == [pytest.approx((70, 50), abs=0.5)]
+
+
+@pytest.mark.parametrize("mark", [math.nan, -9999, -3.4e38, "masked", "frame"])
+def test_pixels_with_no_data_neither_hide_a_target_nor_make_one(mark):
+    image, no_data = patchy_map()
+    if mark == "masked":
+        given = np.ma.array(image, mask=no_data)
+    elif mark == "frame":
+        given = streamer.Frame(raw=image, no_data=no_data)
+    else:
+        given = np.where(no_data, mark, image / 100 - 50)
+    assert places(given) == [pytest.approx((70, 50), abs=1)]
+
+
+def test_a_shutter_frame_gives_none():
+    raw = sensed(with_blob(sky(), 70, 50, 30))
+    assert not places(streamer.Frame(raw=raw, meta={"shutter": True}))
 
 
 def test_a_calibrated_frame_gives_the_temperature():

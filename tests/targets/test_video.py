@@ -2,7 +2,16 @@ import numpy as np
 import pytest
 
 import streamer
-from tests.targets.scenes import centre, followed, ground, sensed, sky, with_blob, with_lettering
+from tests.targets.scenes import (
+    centre,
+    followed,
+    ground,
+    patchy_map,
+    sensed,
+    sky,
+    with_blob,
+    with_lettering,
+)
 
 
 def flight(path, height=30, dtype=np.uint16):
@@ -137,6 +146,12 @@ def test_lettering_and_cross_hairs_give_none():
     scenes = (with_blob(sky((384, 512)), 100 + 2 * n, 120, 25) for n in range(10))
     frames = (with_lettering(sensed(s, n, np.uint8), 0.5) for n, s in enumerate(scenes))
     assert ids(followed(frames))[2:] == [[1]] * 8
+
+
+def test_pixels_with_no_data_make_no_target():
+    frames = (patchy_map(seed) for seed in range(4))
+    found = followed(streamer.Frame(raw=raw, no_data=no_data) for raw, no_data in frames)
+    assert [*map(centre, found[-1])] == [pytest.approx((70, 50), abs=1)]
 
 
 def test_a_change_of_size_starts_anew():

@@ -10,6 +10,7 @@ from streamer.engine.stages.levels import Thermometer
 from streamer.engine.stages.stage import Events, Job, Stage, Work
 from streamer.frame import Frame, Image
 from streamer.targets.finder import Search, described
+from streamer.targets.no_data import filled_from_nearest
 from streamer.targets.sighting import Sighting, sight
 from streamer.targets.tracker import Tracker
 
@@ -35,7 +36,8 @@ class TargetStage(Stage):
         search = search_of(self.settings)
 
         def find() -> dict[str, float]:
-            sighting = sight(work.cleaned, work.raw, search)
+            cleaned = filled_from_nearest(work.cleaned, work.frame.no_data)
+            sighting = sight(cleaned, work.raw, search)
             self._found[work.frame.index] = _Found(sighting, work.counts)
             return {}
 
