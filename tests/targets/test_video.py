@@ -154,6 +154,23 @@ def test_pixels_with_no_data_make_no_target():
     assert [*map(centre, found[-1])] == [pytest.approx((70, 50), abs=1)]
 
 
+@pytest.mark.parametrize(
+    ("count", "settings", "warning"),
+    [
+        (1, {"targets": True}, "too few frames"),
+        (3, {"target_moving": True}, "without --targets"),
+        (3, {"target_moving": True, "targets": True}, None),
+        (1, {"target_moving": True, "targets": False}, None),
+    ],
+)
+def test_a_search_that_could_find_nothing_says_so(count, settings, warning, caplog):
+    with streamer.Pipeline(publish=None, live=False, **settings) as pipeline:
+        for frame in flight([(50, 50)] * count):
+            pipeline.push(frame)
+    said = [record.message for record in caplog.records if record.levelname == "WARNING"]
+    assert [warning in each for each in said] == [True] * bool(warning)
+
+
 def test_a_change_of_size_starts_anew():
     frames = flight([(50, 50)] * 8)
     found = followed(frames[:4] + [frame[:100, :120] for frame in frames[4:]])

@@ -1,12 +1,19 @@
 """A frame's targets: found here, or else brought from a recording or a publisher."""
 
 from collections import deque
-from typing import Any
 
 from streamer import meta
 from streamer.engine.settings import PictureSettings
 from streamer.engine.stages.stage import MOST_UNDER_WAY, Events, Job, Stage, Work
 from streamer.frame import Frame
+
+
+def _choices(given: PictureSettings) -> tuple[float, ...]:
+    sizes = given.target_min_size, given.target_max_size
+    return given.target_sensitivity, *sizes, given.target_moving
+
+
+_DEFAULT_CHOICES = _choices(PictureSettings())
 
 
 class TargetChoiceStage(Stage):
@@ -29,6 +36,8 @@ class TargetChoiceStage(Stage):
         has_own = meta.TARGETS.get(frame) is not None
         finds = bool(settings.targets or (settings.wants_targets and not has_own))
         self._under_way.append((frame, finds))
+        if not finds and settings.targets is None and _choices(settings) != _DEFAULT_CHOICES:
+            self.warn_once(work, "the target settings have no effect without --targets")
         if has_own and (finds or settings.targets is False):
             meta.TARGETS.remove(frame)
         elif finds and (name := meta.TARGETS.name) in frame.meta:  # the user's, of another type
@@ -40,8 +49,9 @@ class TargetChoiceStage(Stage):
             pass
         return self._finder.finish(frame) if self._finder and entry[1] else ()
 
-    def describe(self) -> dict[str, Any]:
-        return self._finder.describe() if self._finder else {}
+    def close(self) -> None:
+        if self._finder:
+            self._finder.close()
 
     def warm_up(self, dtype: str) -> None:
         if self._finder:
@@ -54,5 +64,4 @@ class TargetChoiceStage(Stage):
             from streamer.engine.stages.targets import TargetStage
 
             self._finder = TargetStage(settings, self._live)
-            self.warnings = self._finder.warnings
         super().change(settings)
