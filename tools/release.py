@@ -23,7 +23,8 @@ def release_folder() -> Path:
         archive = subprocess.check_output(["git", "archive", COMMIT], cwd=ROOT)
         with tempfile.TemporaryDirectory(prefix=".venv-", dir=ROOT) as staging:
             with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-                files.extractall(Path(staging, "tree"), filter="data")
+                files.extraction_filter = getattr(tarfile, "data_filter", None)  # from 3.11.4
+                files.extractall(Path(staging, "tree"))
             with contextlib.suppress(OSError):  # another process was quicker
                 Path(staging, "tree").rename(folder)
     return folder
