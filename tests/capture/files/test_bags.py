@@ -39,10 +39,11 @@ def test_whole_and_cut_off(tmp_path, name):
     assert [path.name for path in tmp_path.iterdir()] == ["a"]
 
 
-def test_no_cut_in_a_database_gives_wrong_pixels(tmp_path):
-    frames = [counts(n, (60, 80)) for n in range(5)]
+@pytest.mark.parametrize(("count", "shape"), [(5, (60, 80)), (40, (24, 32)), (80, (16, 16))])
+def test_no_cut_in_a_database_gives_wrong_pixels(tmp_path, count, shape):
+    frames = [counts(n, shape) for n in range(count)]
     data = bag("db3", {"/a": frames})
-    for end in range(len(data) - 20_000, len(data), 1500):
+    for end in range(len(data) - 20_000, len(data), 700):
         cut = read(write(tmp_path / "a.db3", data[:end]))
         np.testing.assert_array_equal(cut.raw, np.array(frames)[cut.indices])
         assert "cut short" in cut.warnings[-1]

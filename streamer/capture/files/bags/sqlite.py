@@ -33,8 +33,9 @@ class SqliteStorage(Storage):
                 for number, *texts in database.execute(topics):
                     self.channels[number] = Channel(*map(str, texts))
                 self._list_messages(database)
-                if self.path.stat().st_size % database.execute("PRAGMA page_size").fetchone()[0]:
-                    self._drop_torn(database)
+                (page_bytes,) = database.execute("PRAGMA page_size").fetchone()
+                if self.path.stat().st_size % page_bytes:
+                    self._drop_torn(database, page_bytes)
         except _BROKEN:
             self.is_whole = False
 
@@ -49,14 +50,14 @@ class SqliteStorage(Storage):
         except _BROKEN:
             self.is_whole = False
 
-    def _drop_torn(self, database: sqlite3.Connection) -> None:
-        """SQLite fills a page that was cut off with zeros, which may be a topic's last pixels."""
+    def _drop_torn(self, database: sqlite3.Connection, page_bytes: int) -> None:
+        """SQLite fills a page that was cut off with zeros, so each topic loses a page's worth."""
         self.is_whole = False
         for topic, entries in [*self.entries.items()]:
-            while entries:
+            dropped = 0
+            while entries and dropped < page_bytes:
                 with contextlib.suppress(Unreadable):
-                    _fetch(database, entries.pop())
-                    break
+                    dropped += len(_fetch(database, entries.pop()))
             if not entries:
                 del self.entries[topic]
 
