@@ -21,6 +21,7 @@ from streamer.capture.luma import to_luma
 from streamer.capture.source import SourceInfo
 from streamer.frame import MAX_PIXELS, Frame, Image
 from streamer.photo_tags import PhotoTags
+from streamer.plane_codec import padded_packet
 
 MAX_BYTES = 512 * 2**20
 DAMAGED = "the picture is damaged or cut short"
@@ -37,7 +38,7 @@ def decode_picture(data: bytes, codec: str, max_pixels: int = MAX_PIXELS) -> av.
     decoder.thread_count = 1
     decoder.options = {"max_pixels": str(max_pixels), "err_detect": "explode"}
     try:
-        pictures = decoder.decode(av.Packet(data)) or decoder.decode(None)
+        pictures = decoder.decode(padded_packet(data)) or decoder.decode(None)
     except av.FFmpegError as error:
         raise Unreadable(DAMAGED) from error
     if not pictures:
