@@ -1,6 +1,7 @@
 """What a Windows console does to a program, without a console."""
 
 import ctypes
+import sys
 from ctypes import wintypes
 
 CTRL_C, CTRL_BREAK, CLOSE = range(3)
@@ -15,7 +16,7 @@ def send_event(pid, event):
     kernel32.OpenProcess.restype = kernel32.CreateRemoteThread.restype = wintypes.HANDLE
     routine = ctypes.cast(ctypes.WinDLL("kernelbase").CtrlRoutine, ctypes.c_void_p)
     target = psutil.Process(pid)
-    if target.exe().lower().endswith("\\scripts\\python.exe"):  # a virtual environment's launcher
+    if sys.prefix != sys.base_prefix:  # a virtual environment's Python is a launcher's child
         target = next(child for child in target.children() if child.name() == "python.exe")
     process = wintypes.HANDLE(kernel32.OpenProcess(_ALL_ACCESS, False, target.pid))
     thread = kernel32.CreateRemoteThread(process, None, 0, routine, ctypes.c_void_p(event), 0, None)

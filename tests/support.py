@@ -54,6 +54,11 @@ def enter_private_network(exits):
         missing("root and iproute2, for a network namespace")
 
 
+def own_sockets(kind):
+    """Wine does not say which process has a socket, but its network holds only the tests'."""
+    return (psutil if WINDOWS else psutil.Process()).net_connections(kind)
+
+
 def free_endpoint():
     return f"tcp://127.0.0.1:{free_port()}"
 
@@ -69,7 +74,9 @@ def wait_until(condition, timeout=60):
 
 def run_streamer(*args, timeout=180, prefix=(), **options):
     command = [*prefix, *STREAMER, *map(str, args)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
+    return subprocess.run(
+        command, capture_output=True, encoding="utf-8", timeout=timeout, **options
+    )
 
 
 class Process(subprocess.Popen):
@@ -111,7 +118,7 @@ class Processes:
         with path.open("wb") as log:
             options = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log, **options}
             process = Process([*map(str, command)], **options)
-        process.log = lambda: path.read_text(errors="replace")
+        process.log = lambda: path.read_text("utf-8", errors="replace")
         self._started.append(process)
         return process
 

@@ -33,5 +33,7 @@ def configure(verbose: bool) -> None:
     logging.getLogger("streamer").setLevel(logging.DEBUG if verbose else logging.INFO)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # not every console has ° and ×
-        if sys.platform == "win32":  # a file or a pipe would get a code page that lacks most names
-            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    if sys.platform == "win32":  # a file or a pipe would get a code page that lacks most names
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(encoding="utf-8", errors="backslashreplace")

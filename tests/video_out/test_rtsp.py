@@ -16,7 +16,7 @@ from streamer.errors import StreamerError
 from streamer.h264 import H264Encoder
 from streamer.overlay import Overlay
 from streamer.video_out import rtsp_client, rtsp_server
-from tests.support import need_program, wait_until
+from tests.support import need_program, not_on_windows, wait_until
 from tests.video_out.rigs import HEIGHT, WIDTH, ffmpeg, gstreamer
 
 URL = "rtsp://127.0.0.1:8554/cam"
@@ -213,6 +213,7 @@ def test_connections_are_bounded_and_idle_ones_give_way(camera, monkeypatch):
     wait_until(lambda: Client().reply() is None)
 
 
+@not_on_windows("under Wine sends from 127.0.0.1, whichever loopback address is asked for")
 def test_reports_alone_keep_a_udp_session_and_silence_ends_it(camera, monkeypatch):
     clock = SimpleNamespace(seconds=0.0, readings=0)
 

@@ -4,6 +4,7 @@ FFmpeg's errors quote the URL, so none leaves this module, not even as another's
 """
 
 import errno
+import sys
 import time
 from collections.abc import Sequence
 
@@ -44,6 +45,9 @@ def pull(
     rescued: bool = False,
 ) -> None:
     """Play until the stream is lost, and raise the reason."""
+    # There FFmpeg leaves TLS to the system, whose refusal names no cause.
+    if sys.platform == "win32" and (problem := trust.certificate_problem(address)):
+        raise SourceError(problem)
     failures = []
     for transport in rtsp_transports:
         started = time.monotonic()

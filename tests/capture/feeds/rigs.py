@@ -10,7 +10,7 @@ from pathlib import Path
 
 from streamer.capture import make_source
 from streamer.capture.options import SourceOptions
-from tests.support import free_port, missing, need_program, wait_until
+from tests.support import WINDOWS, free_port, missing, need_program, wait_until
 
 RTSP_SERVER = Path(__file__).parents[3] / "tools" / "rtsp-server"
 H264 = "-c:v libx264 -preset ultrafast -tune zerolatency -g 10 -threads 1"
@@ -58,7 +58,7 @@ def need_gstreamer():
     """The Python that has GStreamer."""
     python = need_program("/usr/bin/python3")
     check = "import gi; gi.require_version('GstRtspServer', '1.0')"
-    if subprocess.run([python, "-c", check], capture_output=True).returncode:
+    if WINDOWS or subprocess.run([python, "-c", check], capture_output=True).returncode:
         missing("GStreamer's RTSP server")
     return python
 

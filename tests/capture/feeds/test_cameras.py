@@ -13,6 +13,7 @@ from tests.capture.feeds.clips import clip, pieces
 from tests.capture.feeds.packing import KLV_ID, Muxer, flat, in_rtp, in_ts
 from tests.capture.feeds.rigs import Sender, ffmpeg, need_ipv6, to_udp, udp_port
 from tests.capture.position.packets import cells, st0601
+from tests.support import not_on_windows
 
 CLIP = clip("h264 sliced")
 RESCUED = "only FFmpeg's reader"
@@ -206,6 +207,7 @@ def quick_rescue(monkeypatch):
     monkeypatch.setattr(progress, "STUCK_SECONDS", 0.2)
 
 
+@not_on_windows("under Wine sends from 127.0.0.1, whichever loopback address is asked for")
 def test_rtp_from_an_address_that_was_not_named_goes_on_through_ffmpeg(watch, caplog, quick_rescue):
     with Camera(packed()[:50], source="127.0.0.2", announces_source=False) as camera:
         feed = watch(f"rtsp://{camera.place}/ir", rtsp_transport="udp")

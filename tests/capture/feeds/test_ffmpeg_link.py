@@ -6,20 +6,20 @@ import traceback
 import av
 import cv2
 import numpy as np
-import psutil
 import pytest
 
 from streamer.capture import make_source
 from streamer.capture.feeds.frame_numbers import FrameNumbers
 from streamer.errors import SourceError
 from tests.capture.feeds.rigs import H264, Server, encoded, ffmpeg, number_of
-from tests.support import free_port
+from tests.support import WINDOWS, free_port, own_sockets
 
 
 @pytest.mark.parametrize("scheme", ["rtsp", "rtmp", "http"])
 def test_no_exception_holds_the_password(scheme):
     source = make_source(f"{scheme}://pilot:hunter2@127.0.0.1:{free_port()}/live/x")
-    with pytest.raises(SourceError, match="refused") as raised:
+    # On Windows FFmpeg's poll hears of no refusal, and waits.
+    with pytest.raises(SourceError, match="refused|timed out" if WINDOWS else "refused") as raised:
         next(source.connection())
     assert raised.value.__context__ is None
     assert "hunter2" not in "".join(traceback.format_exception(raised.value))
@@ -41,7 +41,7 @@ def push(processes, feed, port, size="160x128"):
 
 
 def is_listening(port):
-    links = psutil.Process().net_connections("tcp")
+    links = own_sockets("tcp")
     return [link.laddr.ip for link in links if link.laddr.port == port and link.status == "LISTEN"]
 
 

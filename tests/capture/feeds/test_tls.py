@@ -13,7 +13,7 @@ from streamer.engine.pipeline_file import load_run
 from streamer.errors import UsageError
 from tests.capture.feeds.camera import Camera, mjpeg_server
 from tests.capture.feeds.rigs import H264, Server, ffmpeg, need_ipv6
-from tests.support import free_port, need_program, run_streamer, wait_until
+from tests.support import free_port, need_program, not_on_windows, run_streamer, wait_until
 
 BASIC = "401 Unauthorized", 'WWW-Authenticate: Basic realm="x"\r\n'
 LOGIN = base64.b64encode(b"pilot:pw").decode()
@@ -107,6 +107,7 @@ def test_rtmps_plays(processes, watch, certify):
         )
 
 
+@not_on_windows("verifies by its own store, and under Wine not at all")
 @pytest.mark.parametrize("scheme", ["rtsp", "http"])
 def test_ffmpeg_verifies_where_it_is_redirected_to(watch, certify, scheme):
     file, context = certify()

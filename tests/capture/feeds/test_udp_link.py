@@ -7,7 +7,6 @@ import threading
 import time
 from collections import Counter
 
-import psutil
 import pytest
 
 from streamer.capture.feeds.address import parse_address
@@ -26,7 +25,7 @@ from tests.capture.feeds.rigs import (
     to_udp,
     udp_port,
 )
-from tests.support import enter_private_network, need_program, wait_until
+from tests.support import enter_private_network, need_program, own_sockets, wait_until
 
 B_FRAMES = "-c:v libx264 -preset veryfast -x264-params bframes=2:b-adapt=0:rc-lookahead=0 -g 10"
 
@@ -160,10 +159,10 @@ def test_listens_on_loopback_alone_and_says_so(watch):
     port = udp_port()
     feed = watch(f"udp://@:{port}")
     feed.says("connecting", "listen on 0.0.0.0")
-    ours = [link.laddr for link in psutil.Process().net_connections("udp")]
+    ours = [link.laddr for link in own_sockets("udp")]
     assert [place.ip for place in ours if place.port == port] == ["127.0.0.1"]
     feed.close()
-    wait_until(lambda: all(c.laddr.port != port for c in psutil.Process().net_connections("udp")))
+    wait_until(lambda: all(c.laddr.port != port for c in own_sockets("udp")))
 
 
 def test_multicast_on_loopback(watch):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tests.capture.files.samples import jpeg, read, refusal, stack, video, write
+from tests.support import not_on_windows
 
 RAMP = np.tile(np.linspace(0, 255, 64).round().astype(np.uint8), (48, 1))
 NOISE = np.random.default_rng(0).integers(0, 256, (30, 48, 64), np.uint8)
@@ -30,7 +31,10 @@ def test_a_stream_of_jpegs(tmp_path):
     assert read(write(tmp_path / "a.mjpeg", jpeg() * 5)).raw.shape == (5, 24, 32)
 
 
-@pytest.mark.parametrize("name", ["rtsp:a [1] %03d.mkv", "Wärme 热.MKV", "-a.txt", "a\udcff"])
+NOT_UNICODE = pytest.param("a\udcff", marks=not_on_windows("has only Unicode names"))
+
+
+@pytest.mark.parametrize("name", ["rtsp:a [1] %03d.mkv", "Wärme 热.MKV", "-a.txt", NOT_UNICODE])
 def test_odd_names(tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
     video(tmp_path / "a.mkv", stack(2)).rename(name)
