@@ -59,7 +59,9 @@ def _why_not_begun(error: av.FFmpegError | OSError, is_udp: bool) -> str:
     if error.errno == errno.ECONNREFUSED:
         return _REFUSED
     if error.errno in (errno.ENETUNREACH, errno.EHOSTUNREACH):
-        return str(error.strerror).lower()
+        return "the network is unreachable; check the host, and this machine's link"
+    if error.errno == errno.ETIMEDOUT:  # on Windows, also for a refusal
+        return "no answer; check the host and port, and that the server is running"
     if is_udp:  # no server has a say
         return _UDP_PROBLEMS.get(error.errno or 0, f"sending failed: {error.strerror}")
     if error.errno in (errno.EIO, errno.EADDRNOTAVAIL):

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import sys
 import threading
 import time
 from collections import deque
@@ -102,6 +103,8 @@ class Pusher:
     def _push(self) -> str | None:
         """Send over one connection. Returns why it failed, or None once closed."""
         target, first = self._target, None
+        if sys.platform == "win32" and (problem := target.certificate_problem()):
+            return problem  # there FFmpeg leaves TLS to the system
         while picture := self._next():
             # A server is told the size only at the start.
             if first is None or (picture.size != first.size and not target.is_udp):

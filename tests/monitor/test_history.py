@@ -20,7 +20,7 @@ from streamer.monitor.history.keeper import HistoryKeeper
 from streamer.monitor.notice import Notice
 from streamer.monitor.tally import RegionTally
 from tests.monitor.rigs import kept, notice, opened, pipeline, scene
-from tests.support import WINDOWS, wait_until
+from tests.support import WINDOWS, not_on_windows, wait_until
 
 GOLDEN = Path(__file__).with_name("version-1.db")
 START = 1_800_000_000  # a whole hour
@@ -103,6 +103,7 @@ def test_old_footage_does_not_send_a_plot_to_a_step_that_is_gone(tmp_path, monke
     assert plot["step"] == 10 and 30 in plot["series"][0]["max"]
 
 
+@not_on_windows("cannot move an open file")
 @pytest.mark.parametrize("successor", [None, "empty", GOLDEN])
 def test_a_history_that_is_moved_away_takes_its_events_along(tmp_path, monkeypatch, successor):
     monkeypatch.setattr(keeper, "WRITE_SECONDS", 60)

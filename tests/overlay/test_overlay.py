@@ -1,6 +1,7 @@
 import re
 from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from streamer.overlay.canvas import ALARM, TARGET, Canvas
 from streamer.overlay.scale import legend_of
 from streamer.palettes import palette
 from streamer.radiometry import Linear
+from tests.support import missing
 
 ALL = Overlay(["all"])
 POSITION = {"latitude": -33.5, "longitude": 151.25, "relative_altitude": 40.2, "heading": 90}
@@ -172,6 +174,8 @@ def test_a_crowd_keeps_the_label_of_its_alarm_and_owns_up_to_the_rest(texts):
 
 
 def test_names_in_many_scripts_have_letters_of_their_own(caplog):
+    if not find_spec("noto_cjk_sans_otc"):
+        missing("the extra [cjk]")
     letters = "°üłğệДΩשبकก配ド문"
     masks = [lettering.name(letter, 16, 100) for letter in letters]
     assert len({mask.tobytes() for mask in masks}) == len(letters)

@@ -1,5 +1,6 @@
 """A recorder that cannot write says so, counts what it loses, and resumes."""
 
+import contextlib
 import errno
 import os
 import re
@@ -106,16 +107,21 @@ def test_a_fault_in_the_encoder_costs_one_frame(out, impatient, monkeypatch):
 
 
 def test_a_bad_folder_shows_before_the_alarm_that_needs_it(out, impatient, monkeypatch):
+    def remove():
+        with contextlib.suppress(OSError):  # the recorder's trial file is in it for a moment
+            out.rmdir()
+        return not out.exists()
+
     monkeypatch.setattr(recorder, "_SYNC_SECONDS", 0.01)
     with Recorder(out / "a.mkv", RecordOptions(on_alarm=True)) as recording:
         write(recording, 0, 3)
         assert str(recording.health()) == "waiting (for an alarm)"
-        out.rmdir()
+        wait_until(remove)
         wait_until(lambda: recording.health().is_failing)
         out.mkdir()
         wait_until(lambda: not recording.health().is_failing)
         monkeypatch.setattr(trouble, "RETRY_SECONDS", 1000)
-        out.rmdir()
+        wait_until(remove)
         wait_until(lambda: recording.health().is_failing)
         time.sleep(0.1)  # more probes fail, and must not make the alarm wait
         out.mkdir()

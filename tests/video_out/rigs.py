@@ -80,7 +80,7 @@ def ffmpeg(processes, path, *source):
         1,
         *source,
         "-enc_time_base",
-        -1,
+        "1:90000",
         *output,
         path,
     )

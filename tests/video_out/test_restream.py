@@ -14,7 +14,7 @@ from streamer.h264 import H264Encoder
 from streamer.video_out import muxer, pusher
 from streamer.video_out.picture import LivePicture
 from streamer.video_out.target import PushTarget, parse_target
-from tests.support import need_program, wait_until
+from tests.support import WINDOWS, need_program, wait_until
 from tests.video_out.rigs import HEIGHT, POSITION, WIDTH, ffmpeg, gstreamer
 
 SDP = "v=0\nc=IN IP4 127.0.0.1\nm=video 5600 RTP/AVP 96\na=rtpmap:96 H264/90000\n"
@@ -65,7 +65,8 @@ def test_a_server_that_comes_late_and_goes_is_found_again(
         wait_until(lambda: fed.health("restream").is_failing)
         healths.append(fed.health("restream"))
         ffmpeg(processes, tmp_path / attempt, *listen, "-i", url.replace("me:hunter2@", "")).check()
-    assert "connection refused" in healths[0].reason and healths[1].lost > 0
+    assert ("no answer" if WINDOWS else "connection refused") in healths[0].reason
+    assert healths[1].lost > 0
     assert " again" in caplog.text.replace("trying again", "")
     assert "hunter2" not in caplog.text + repr(healths)
 
@@ -79,7 +80,7 @@ def test_a_long_outage_does_not_put_off_the_return_of_udp(camera, monkeypatch):
     fed = camera(restream="udp://192.0.2.1:5700")  # this network has no way there yet
     wait_until(lambda: len(tries) > 16)  # pauses that doubled would have taken ten minutes
     assert "network is unreachable" in fed.health("restream").reason
-    subprocess.run(["ip", "address", "add", "192.0.2.1/32", "dev", "lo"], check=True)
+    subprocess.run([need_program("ip"), "address", "add", "192.0.2.1/32", "dev", "lo"], check=True)
     with streamer.open_source("udp://192.0.2.1:5700") as frames:
         assert next(iter(frames)).raw.shape == (HEIGHT, WIDTH)
 

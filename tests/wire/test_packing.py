@@ -17,7 +17,7 @@ from tests.wire.rig import joined, make_frame
 
 
 def documented_unpack():
-    text = (Path(__file__).parents[2] / "docs/wire.md").read_text()
+    text = (Path(__file__).parents[2] / "docs/wire.md").read_text("utf-8")
     names = {}
     exec(re.search(r"```python\n(import numpy, zstandard\n.*?)```", text, re.S)[1], names)
     return names["unpack"]

@@ -179,7 +179,7 @@ def test_only_what_is_subscribed_to_is_encoded(endpoint, monkeypatch):
 
 
 def test_the_documented_client_works_with_none_of_our_code(processes, endpoint):
-    page = (Path(__file__).parents[2] / "docs" / "wire.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "wire.md").read_text("utf-8")
     code = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
     assert "streamer" not in code
     client = processes.start(sys.executable, "-c", code.replace("tcp://127.0.0.1:5555", endpoint))
