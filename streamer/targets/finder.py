@@ -166,7 +166,7 @@ def _examine(
         box = outline.flood(image, finest, u, v, min(edge, peak), longest)
         size = max(box[2] - box[0], box[3] - box[1])
         score /= max(size / POINT_SIZE, 1) ** SIZE_POWER
-        if not size or outline.is_drawn(image, box, background, noise):
+        if not size or outline.is_drawn(image, box, (u, v), background, noise):
             continue
         count = _add(found, count, box, score, outline.is_lone(image, box, background, noise))
         if count == len(found):

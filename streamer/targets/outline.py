@@ -20,6 +20,7 @@ LETTER_RUNS = 2.5  # bright runs in a row of pixels, from which it is taken for 
 LETTER_REACH = 12  # pixels to each side, at least, in which they are counted
 
 Box: TypeAlias = tuple[int, int, int, int]  # left, top, and the column and row past the end
+Point: TypeAlias = tuple[int, int]  # column and row
 NO_BOX = (0, 0, 0, 0)
 
 
@@ -56,7 +57,7 @@ def flood(image: Image, smooth: Plane, x: int, y: int, level: float, longest: fl
 
 
 @helper
-def brightest(image: Image, box: Box) -> tuple[int, int]:
+def brightest(image: Image, box: Box) -> Point:
     left, top, right, bottom = box
     x, y = left, top
     for v in range(top, bottom):
@@ -94,7 +95,7 @@ def _is_crossing(image: Image, x: int, y: int, level: float) -> bool:
 
 
 @helper
-def is_drawn(image: Image, box: Box, background: float, noise: float) -> bool:
+def is_drawn(image: Image, box: Box, peak: Point, background: float, noise: float) -> bool:
     """Whether it looks burnt in: thin lines, their crossing, or one of a row of letters."""
     left, top, right, bottom = box
     x, y = brightest(image, box)
@@ -111,6 +112,8 @@ def is_drawn(image: Image, box: Box, background: float, noise: float) -> bool:
         if flat >= SOLID * thickness * span:  # a bold dash, which no lens has blurred
             return True
     if _is_crossing(image, (left + right) // 2, (top + bottom) // 2, level):
+        return True
+    if _is_crossing(image, peak[0], peak[1], level):  # noise can cut arms off the box
         return True
     reach = max(2 * (bottom - top), LETTER_REACH)
     in_line = _runs(image, (left - reach, top, right + reach, bottom), level)[1]

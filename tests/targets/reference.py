@@ -84,7 +84,7 @@ def flooded(image, smooth, x, y, level, longest):
     return None
 
 
-def is_drawn(image, box, background, noise):
+def is_drawn(image, box, peak, background, noise):
     left, top, right, bottom = box
     patch = image[window(box)]
     rise = patch.max() - background
@@ -99,13 +99,15 @@ def is_drawn(image, box, background, noise):
     is_bar = thickness <= outline.STROKE + 1 and span >= (outline.SLENDER + 1) * thickness
     is_solid = (patch >= background + outline.SOLID * rise).mean() >= outline.SOLID
 
-    def is_bright(u, v, by):
-        x, y = (left + right) // 2 + u, (top + bottom) // 2 + v
+    def is_bright(x, y, by):
         return bright[window((x, y, x + 1, y + 1), by)].any()
 
-    arm = outline.ARM
-    has_arms = all(is_bright(u, v, 1) for u, v in ((arm, 0), (-arm, 0), (0, arm), (0, -arm)))
-    is_crossing = has_arms and not any(is_bright(u, v, 0) for u in (-3, 3) for v in (-3, 3))
+    def cross_at(x, y, arm=outline.ARM):
+        tips = (x + arm, y), (x - arm, y), (x, y + arm), (x, y - arm)
+        gaps = [(x + u, y + v) for u in (-3, 3) for v in (-3, 3)]
+        return all(is_bright(*tip, 1) for tip in tips) and not any(is_bright(*g, 0) for g in gaps)
+
+    is_crossing = cross_at((left + right) // 2, (top + bottom) // 2) or cross_at(*peak)
     reach = max(2 * (bottom - top), outline.LETTER_REACH)
     line = bright[window((left - reach, top, right + reach, bottom))]
     is_writing = runs(line) >= outline.LETTER_RUNS * (bottom - top)
@@ -148,7 +150,7 @@ def examined(image, levels, seeds, noise, rounding, threshold, least):
         edge = max(background + outline.OUTLINE_SHARE * (peak - background), ring[:, y, x].max())
         longest = finder.POINT_SIZE * (score / least) ** (1 / finder.SIZE_POWER)
         box = flooded(image, levels[0].smooth, u, v, min(edge, peak), longest)
-        if not box or is_drawn(image, box, background, noise):
+        if not box or is_drawn(image, box, (u, v), background, noise):
             continue
         score /= max(max(image[window(box)].shape) / finder.POINT_SIZE, 1) ** finder.SIZE_POWER
         add(found, [*box, score, is_lone(image, box, background, noise)])

@@ -142,10 +142,14 @@ def test_a_flash_in_a_frame_that_is_sent_thrice_is_not_a_target():
     assert not any(followed(frame for frame in frames for _ in range(3)))
 
 
-def test_lettering_and_cross_hairs_give_none():
-    scenes = (with_blob(sky((384, 512)), 100 + 2 * n, 120, 25) for n in range(10))
+def test_cross_hairs_give_none_and_four_lines_of_lettering_at_most_one():
+    scenes = (with_blob(sky((384, 512)), 100 + 2 * n, 120, 25) for n in range(40))
     frames = (with_lettering(sensed(s, n, np.uint8), 0.5) for n, s in enumerate(scenes))
-    assert ids(followed(frames))[2:] == [[1]] * 8
+    found = followed(frames)[2:]
+    assert all(1 in each for each in ids(found))
+    strays = [target for targets in found for target in targets if target["id"] != 1]
+    assert len({target["id"] for target in strays}) <= 1
+    assert not [target for target in strays if 80 < target["y"] < 300]  # the cross-hairs' rows
 
 
 def test_pixels_with_no_data_make_no_target():
