@@ -29,10 +29,7 @@ def orientation_of(frame: av.VideoFrame) -> int:
 
     Ask sparingly: PyAV then keeps the frame until the next garbage collection.
     """
-    try:
-        matrix = frame.side_data.get("DISPLAYMATRIX")
-    except ValueError:  # PyAV 18.0 cannot list side data that holds EXIF
-        return {90: 8, 180: 3, 270: 6}.get(round(frame.rotation) % 360, 1)
+    matrix = frame.side_data.get("DISPLAYMATRIX")
     if matrix is None:
         return 1
     a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32, 5).tolist()

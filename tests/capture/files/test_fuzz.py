@@ -7,11 +7,11 @@ import os
 import random
 import tracemalloc
 
-import cv2
 import msgspec
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image
 
 from streamer.capture.files.ifd import read_tags
 from streamer.engine.convert.tagged_images import export_tags, png_with, tiff_bytes
@@ -40,6 +40,15 @@ def tagged_png():
 OPTIONS = {".raw": {"frame_size": "8x16"}}
 GPS = [samples.gps_record("<", 50.25, b"N", 97.5, b"W", 285.5)]
 SMALL = {"/a": stack(4)[:, :8, :8]}
+
+
+def lzw_tiff(pages):
+    first, *others = map(Image.fromarray, pages)
+    file = io.BytesIO()
+    first.save(file, "TIFF", save_all=True, append_images=others, compression="tiff_lzw")
+    return file.getvalue()
+
+
 SEEDS = {
     "seq": lambda: b"".join(samples.fff_frames(3, order=">", extra=GPS)),
     "csq": lambda: b"".join(samples.fff_frames(3, coding="jpeg-ls")),
@@ -55,7 +64,7 @@ SEEDS = {
     "npy": lambda: samples.npy(stack(2)[:, :8, :8].astype(np.float32) / 800),
     "tif": lambda: tiff(stack(2)[:, :8, :8], imagej=True, truncate=True),
     "tiled.tif": lambda: tiff(stack(2) / 800, tile=(16, 16), compression="zlib"),
-    "lzw.tif": lambda: cv2.imencodemulti(".tif", list(stack(2)[:, :8, :8]))[1].tobytes(),
+    "lzw.tif": lambda: lzw_tiff(stack(2)[:, :8, :8]),
     "drone.tif": lambda: drone_samples.drone_tiff(pixels=counts()[:8, :8]),
     "map.tif": drone_samples.orthophoto,
     "lzw-map.tif": lambda: drone_samples.packed_orthophoto(5, 3),
