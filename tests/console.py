@@ -20,6 +20,7 @@ def send_event(pid, event):
         target = next(child for child in target.children() if child.name() == "python.exe")
     process = wintypes.HANDLE(kernel32.OpenProcess(_ALL_ACCESS, False, target.pid))
     thread = kernel32.CreateRemoteThread(process, None, 0, routine, ctypes.c_void_p(event), 0, None)
-    assert thread, ctypes.WinError(ctypes.get_last_error())
+    if not thread:
+        raise ctypes.WinError(ctypes.get_last_error())
     for handle in (wintypes.HANDLE(thread), process):
         kernel32.CloseHandle(handle)

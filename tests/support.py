@@ -87,7 +87,10 @@ class Process(subprocess.Popen):
             super().send_signal(number)
         elif self.poll() is None:
             events = {signal.SIGINT: console.CTRL_C, signal.SIGTERM: console.CTRL_BREAK}
-            console.send_event(self.pid, events[number])
+            try:
+                console.send_event(self.pid, events[number])
+            except (psutil.NoSuchProcess, OSError):
+                self.wait(5)  # it was ending by itself
 
     def terminate(self):
         self.send_signal(signal.SIGTERM)

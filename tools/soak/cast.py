@@ -76,7 +76,8 @@ def compile_kernels() -> None:
         ("none", scene.counts(0), {"targets": True, "regions": {"door": scene.DOOR}, **_SCALE}),
     ):
         with streamer.Pipeline(enhancer, publish=None, **settings) as pipeline:
-            pipeline.push(image)
+            for _ in range(10):  # enough to follow a target
+                pipeline.push(image)
 
 
 class Cast:

@@ -20,11 +20,13 @@ SMALL = ("--size", "160x128")
 @pytest.mark.parametrize("transport", ["tcp", "udp"])
 def test_rtsp_survives_a_stall_and_a_new_server(processes, watch, transport):
     port = free_port()
+    of_other_tests = set(psutil.Process().net_connections("udp"))
     feed = watch(f"rtsp://127.0.0.1:{port}/thermal", rtsp_transport=transport)
     feed.says("connecting", "connection refused")
     server = rtsp_server(processes, port, *SMALL)
     assert feed.more(10)[-1].raw.shape == (128, 160)
-    assert bool(psutil.Process().net_connections("udp")) == (transport == "udp")
+    opened = set(psutil.Process().net_connections("udp")) - of_other_tests
+    assert bool(opened) == (transport == "udp")
 
     server.freeze()
     feed.says("stalled", "stopped sending")

@@ -88,10 +88,14 @@ def test_rtmps_plays(processes, watch, certify):
     port = free_port()
 
     def unwrap(outer, done):
+        # On Windows a first connection only checks the certificate, and ffmpeg accepts just one.
+        if not (greeting := outer.recv(2**16)):
+            return
         with (
             socket.create_connection(("127.0.0.1", port)) as inner,
             selectors.DefaultSelector() as ends,
         ):
+            inner.sendall(greeting)
             ends.register(outer, selectors.EVENT_READ, inner)
             ends.register(inner, selectors.EVENT_READ, outer)
             while not done.is_set():
