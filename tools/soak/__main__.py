@@ -138,6 +138,7 @@ def main() -> None:
     if os.geteuid():
         sys.exit("the soak needs root, for its hosts and its disk")
     compile_kernels()
+    os.environ["PYTHONFAULTHANDLER"] = "1"  # so that a crash leaves its place in the log
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that those are taken down
     with (
         tempfile.TemporaryDirectory() as folder,

@@ -126,7 +126,8 @@ class Cast:
     def check_alive(self) -> None:
         for member in self.members.values():
             if member.has_died():
-                sys.exit(f"the {member.name} died:\n{member.log.read_text()[-2000:]}")
+                code, log = member.process.returncode, member.log.read_text()[-4000:]
+                sys.exit(f"the {member.name} died with code {code}:\n{log}")
 
     def wait_for(self, what: str, condition: Callable[[], object]) -> None:
         deadline = time.monotonic() + PATIENCE_SECONDS

@@ -101,7 +101,9 @@ def fluke():
 
 
 @pytest.mark.parametrize(
-    ("maker", "data"), [("Fluke", fluke()), ("InfraTec", b"\xffIRB\0VARIOCAM" + bytes(99))], ids=str
+    ("maker", "data"),
+    [("Fluke", fluke()), ("InfraTec", b"\xffIRB\0VARIOCAM" + bytes(99))],
+    ids=["Fluke", "InfraTec"],
 )
 def test_what_has_no_preview_is_named_and_refused(tmp_path, maker, data):
     message = refusal(write(tmp_path / "photo", data))
