@@ -33,6 +33,7 @@ from tools.soak.torment import torment
 # behind a cut link stays open for a while.
 SLACK = Usage(megabytes=2 * REPLAY_MB, threads=1, handles=3)
 _WEIGHED = ("run", "auditor")  # they live throughout
+WARM_UP_SECONDS = 60  # in which queues and caches fill; a quarter of a soak must be this long
 
 
 def wait_until_well(cast: Cast) -> None:
@@ -57,10 +58,16 @@ def at_rest(cast: Cast) -> dict[str, Usage]:
 
 
 def weigh(
-    before: dict[str, Usage], during: dict[str, list[Usage]], after: dict[str, Usage]
+    before: dict[str, Usage],
+    during: dict[str, list[Usage]],
+    after: dict[str, Usage],
+    seconds: float,
 ) -> Iterator[str]:
     """Memory is that of the second quarter and the last, since the first is for warming up."""
-    rows = []
+    rows, judged = [], Usage._fields
+    if seconds < 4 * WARM_UP_SECONDS:
+        print(f"Memory is judged only in a soak of {4 * WARM_UP_SECONDS} s or more.\n")
+        judged = ("threads", "handles")
     for name, samples in during.items():
         megabytes, quarter = [sample.megabytes for sample in samples], len(samples) // 4
         early = before[name]._replace(megabytes=statistics.median(megabytes[quarter : 2 * quarter]))
@@ -68,7 +75,7 @@ def weigh(
         for column, what in enumerate(Usage._fields):
             most = max(sample[column] for sample in samples)
             rows.append((name, what, *map(round, (early[column], late[column], most))))
-            if late[column] > early[column] + SLACK[column]:
+            if what in judged and late[column] > early[column] + SLACK[column]:
                 yield f"the {name}'s {what} grew"
     print_table(("Process", "Resource", "Early", "Late", "Most"), rows)
 
@@ -121,7 +128,7 @@ def soak(cast: Cast, seconds: float, seed: int) -> Iterator[str]:
     for account in accounts.ALL:
         yield from account(cast, rows)
     print_table(accounts.COLUMNS, rows)
-    yield from weigh(before, during, after)
+    yield from weigh(before, during, after, seconds)
 
 
 def main() -> None:

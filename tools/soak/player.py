@@ -40,10 +40,13 @@ def play(way: str, url: str, options: dict[str, str]) -> None:
     options |= {"probesize": "32", "analyzeduration": "1"}
     while True:
         numbers: list[int | None] = []
+        deadline = time.monotonic() + _SILENCE_SECONDS
         with (
             contextlib.suppress(av.FFmpegError),
             av.open(url, options=options, timeout=_SILENCE_SECONDS) as container,
         ):
+            if time.monotonic() > deadline:
+                continue  # a timeout while FFmpeg probes is no error to it, but loses a packet
             for frame in container.decode(video=0):
                 # One behind, since a connection's last picture may have been cut short.
                 if None in numbers:
