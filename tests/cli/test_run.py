@@ -273,7 +273,9 @@ def test_help_loads_nothing_heavy():
     command = [STREAMER[0], "-X", "importtime", *STREAMER[1:], "--help"]
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "enhancers" in result.stdout
-    assert not {"numpy", "zmq", "av", "cv2"} & set(result.stderr.split())
+    after_start = result.stderr.partition("| site\n")[2]  # which loads zmq under tools/wine
+    assert "typer" in after_start
+    assert not {"numpy", "zmq", "av", "cv2"} & set(after_start.split())
 
 
 def test_help_lists_the_flags_by_job_after_examples():

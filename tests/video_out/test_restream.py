@@ -51,7 +51,7 @@ def test_rtp_and_mpeg_ts_reach_ffmpeg_and_gstreamer_with_the_position(camera, pr
     ("url", "listen"),
     [
         ("rtmp://127.0.0.1:1935/live/hunter2", ["-listen", 1]),
-        ("rtsp://me:hunter2@127.0.0.1:8554/cam", ["-rtsp_flags", "listen"]),
+        ("rtsp://me:hunter2@127.0.0.1:8554/cam", ["-rtsp_flags", "listen", "-listen_timeout", 99]),
     ],
 )
 def test_a_server_that_comes_late_and_goes_is_found_again(
