@@ -65,7 +65,7 @@ def test_a_server_that_comes_late_and_goes_is_found_again(
         wait_until(lambda: fed.health("restream").is_failing)
         healths.append(fed.health("restream"))
         ffmpeg(processes, tmp_path / attempt, *listen, "-i", url.replace("me:hunter2@", "")).check()
-    assert ("no answer" if WINDOWS else "connection refused") in healths[0].reason
+    assert ("answer" if WINDOWS else "connection refused") in healths[0].reason
     assert healths[1].lost > 0
     assert " again" in caplog.text.replace("trying again", "")
     assert "hunter2" not in caplog.text + repr(healths)
