@@ -146,6 +146,7 @@ def test_cross_hairs_give_none_and_four_lines_of_lettering_at_most_one():
     scenes = (with_blob(sky((384, 512)), 100 + 2 * n, 120, 25) for n in range(40))
     frames = (with_lettering(sensed(s, n, np.uint8), 0.5) for n, s in enumerate(scenes))
     found = followed(frames)[2:]
+    assert ids(found)[:8] == [[1]] * 8
     assert all(1 in each for each in ids(found))
     strays = [target for targets in found for target in targets if target["id"] != 1]
     assert len({target["id"] for target in strays}) <= 1

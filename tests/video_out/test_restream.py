@@ -65,7 +65,8 @@ def test_a_server_that_comes_late_and_goes_is_found_again(
         wait_until(lambda: fed.health("restream").is_failing)
         healths.append(fed.health("restream"))
         ffmpeg(processes, tmp_path / attempt, *listen, "-i", url.replace("me:hunter2@", "")).check()
-    assert ("answer" if WINDOWS else "connection refused") in healths[0].reason
+    silence = "did not answer for 10 s" if url.startswith("rtsp") else "no answer"
+    assert (silence if WINDOWS else "connection refused") in healths[0].reason
     assert healths[1].lost > 0
     assert " again" in caplog.text.replace("trying again", "")
     assert "hunter2" not in caplog.text + repr(healths)
