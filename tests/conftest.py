@@ -28,6 +28,18 @@ def real_data():
     return folder
 
 
+@pytest.fixture(autouse=True)
+def no_logged_bugs(caplog):
+    """The product logs a failure and goes on, so a test could pass on what follows a crash.
+
+    A test that wants such a failure provokes another kind, such as a division by zero."""
+    yield
+    bugs = TypeError, AttributeError, NameError, LookupError, AssertionError
+    records = [*caplog.get_records("setup"), *caplog.get_records("call")]
+    causes = [record.exc_info[1] for record in records if record.exc_info]
+    assert [cause for cause in causes if isinstance(cause, bugs)] == []
+
+
 @pytest.fixture
 def processes(tmp_path):
     with Processes(tmp_path) as started:

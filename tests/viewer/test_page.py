@@ -151,8 +151,9 @@ def test_a_frozen_picture_never_looks_live(serve, make_camera, open_page, monkey
     camera.meta = camera.meta | {"shutter": False}
     expect(veil).to_be_hidden()
     with monkeypatch.context() as patch:
-        patch.setattr(Credit, "has_room", lambda *_: False)  # only reports get through
+        patch.setattr(Credit, "has_room", lambda *_, **__: False)  # only reports get through
         expect_veil("Delayed")
+        expect(page.locator("#link-banner")).to_be_hidden()
     expect(veil).to_be_hidden()
     camera.paused = True
     expect_veil("No signal")
