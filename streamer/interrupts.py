@@ -1,9 +1,9 @@
 """Keeps Ctrl-C from tearing a step in two."""
 
+import _signal  # `signal` tries each handler as an enum, which is most of a block's cost
 import contextlib
 import ctypes
 import os
-import signal
 import threading
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -15,7 +15,7 @@ _Action = ctypes.c_long * 64  # larger than any system's `struct sigaction`
 @contextlib.contextmanager
 def interrupt_deferred() -> Iterator[None]:
     """Ctrl-C takes effect at the end of the block. A second one does not wait."""
-    handler = signal.getsignal(signal.SIGINT)
+    handler = _signal.getsignal(_signal.SIGINT)
     if not callable(handler) or threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -29,15 +29,15 @@ def interrupt_deferred() -> Iterator[None]:
     try:
         yield
     finally:
-        if signal.getsignal(signal.SIGINT) is defer:
+        if _signal.getsignal(_signal.SIGINT) is defer:
             _set_handler(handler)
         if pending:
-            handler(signal.SIGINT, pending[0])  # type: ignore[arg-type]
+            handler(_signal.SIGINT, pending[0])
 
 
 def _set_handler(handler: Callable[..., Any]) -> None:
     """Python's handler alone. `signal.signal` would also remove one that a C library has set."""
     action = _Action()
-    _sigaction(signal.SIGINT.value, None, action)
-    signal.signal(signal.SIGINT, handler)
-    _sigaction(signal.SIGINT.value, action, None)
+    _sigaction(_signal.SIGINT, None, action)
+    _signal.signal(_signal.SIGINT, handler)
+    _sigaction(_signal.SIGINT, action, None)
