@@ -26,6 +26,7 @@ RTP_OPTIONS = {"max_delay": "30000", "buffer_size": str(RECEIVE_BYTES)}
 _LOW_DELAY = {"fflags": "-genpts", "fpsprobesize": "0", "tcp_nodelay": "1"}
 # The others, such as MJPEG over HTTP, have no clock of their own, and FFmpeg makes one up.
 _TIMED_FORMATS = ("rtsp", "sdp", "flv", "live_flv", "mpegts", "mpeg")
+_FLUSH_SECONDS = 0.5  # a picture this close to the input's end was handed over because of it
 
 
 def open_stream(
@@ -56,15 +57,18 @@ def pass_on(
     )
     intra_only = codec.codec.intra_only
     klv = {stream.index for stream in container.streams.data if stream.name == "klv"}
-    last_video = time.monotonic()
+    last_video, has_video = time.monotonic(), False
+    jpeg_ends = _JpegEnds() if codec.name == "mjpeg" else None
     try:
         for packet in container.demux():  # every stream, or audio alone would keep us in there
             if stopped():
                 return
             if packet.stream_index == video.index and packet.size:
-                last_video = time.monotonic()
+                last_video, has_video = time.monotonic(), True
                 entry = EntryPoint.INTRA if packet.is_keyframe or intra_only else EntryPoint.NONE
-                inbox.put(CodedPicture(track, packet, entry, damaged=lossy and packet.is_corrupt))
+                is_cut = jpeg_ends is not None and jpeg_ends.is_missing(bytes(packet))
+                damaged = is_cut or (lossy and packet.is_corrupt)
+                inbox.put(CodedPicture(track, packet, entry, damaged=damaged))
             elif packet.stream_index in klv and packet.size:
                 inbox.put_klv(bytes(packet))
             if time.monotonic() - last_video > inbox.patience:
@@ -73,3 +77,20 @@ def pass_on(
                 raise SourceError("video arrives, but it cannot be decoded")
     except IndexError:  # PyAV raises it at the end, if a stream has been added since the start
         return
+    finally:
+        # At the end FFmpeg hands over what it has of a picture, and H.265's decoder takes any part.
+        is_flushed = has_video and time.monotonic() - last_video < _FLUSH_SECONDS
+        if is_flushed and codec.name == "hevc" and not stopped():
+            inbox.faults["damaged_frames"] += 1
+
+
+class _JpegEnds:
+    """Notices a JPEG that was cut short, which FFmpeg's decoder shows without a word."""
+
+    def __init__(self) -> None:
+        self._are_marked = False  # some cameras never mark the end
+
+    def is_missing(self, jpeg: bytes) -> bool:
+        has_end = jpeg.rfind(b"\xff\xd9") > jpeg.rfind(b"\xff\xda")  # not that of a thumbnail
+        self._are_marked |= has_end
+        return self._are_marked and not has_end

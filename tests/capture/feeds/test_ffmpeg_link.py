@@ -11,7 +11,7 @@ import pytest
 from streamer.capture import make_source
 from streamer.capture.feeds.frame_numbers import FrameNumbers
 from streamer.errors import SourceError
-from tests.capture.feeds.rigs import H264, Server, encoded, ffmpeg, number_of
+from tests.capture.feeds.rigs import H264, H265, Server, encoded, ffmpeg, number_of
 from tests.support import WINDOWS, free_port, own_sockets
 
 
@@ -98,6 +98,45 @@ def flv_tags(data):
         end = at + 15 + int.from_bytes(data[at + 1 : at + 4])
         yield data[at:end]
         at = end
+
+
+def sends_once(parts):
+    """An HTTP camera whose only connection ends after these."""
+    waiting = [parts]
+
+    def answer(connection, done):
+        connection.recv(4096)
+        connection.sendall(b"HTTP/1.0 200 OK\r\n\r\n")
+        for part in waiting.pop() if waiting else ():
+            connection.sendall(part)
+            done.wait(1 / 30)
+
+    return Server(answer)
+
+
+@pytest.mark.parametrize(
+    "output",
+    [f"{H264} -f mpegts", f"{H265} -f mpegts", f"{H265} -f hevc", "-f mpjpeg", "-f mjpeg"],
+    ids=["h264-ts", "h265-ts", "h265", "multipart", "jpeg"],
+)
+def test_the_picture_in_which_a_connection_breaks_is_counted(watch, output):
+    start, end = (len(encoded(output, frames)) for frames in (35, 36))
+    clip, step = encoded(output, 36)[: (start + end) // 2], start // 35
+    with sends_once([clip[at : at + step] for at in range(0, len(clip), step)]) as server:
+        feed = watch(f"http://127.0.0.1:{server.port}/live")
+        feed.says("reconnecting")
+    assert feed.source.faults["damaged_frames"] == 1
+
+
+@pytest.mark.parametrize(("ending", "counted"), [(b"\xff\xd9", 1), (b"\xff\xd9\0\0", 1), (b"", 0)])
+def test_a_jpeg_is_cut_short_only_if_its_camera_marks_ends(watch, ending, counted):
+    whole = encoded("-f mjpeg", 1)[:-2] + ending
+    jpegs = [whole] * 25 + [whole[:-99] if counted else whole] + [whole] * 5
+    head = b"--x\r\nContent-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n"
+    with sends_once([head % len(jpeg) + jpeg + b"\r\n" for jpeg in jpegs]) as server:
+        feed = watch(f"http://127.0.0.1:{server.port}/live")
+        feed.says("reconnecting")
+    assert feed.frames and feed.source.faults["damaged_frames"] == counted
 
 
 def test_absent_audio_and_backward_time_stamps(watch):
