@@ -9,7 +9,8 @@ import threading
 import time
 from pathlib import Path
 
-from streamer.recording.output import OutputFile, is_in_use
+from streamer.recording.locks import is_in_use
+from streamer.recording.output import OutputFile
 from streamer.recording.summary import Summary
 
 log = logging.getLogger(__name__)

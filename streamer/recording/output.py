@@ -11,6 +11,7 @@ from pathlib import Path
 from streamer.errors import UsageError, WriteError
 from streamer.recording.container import Chunk, Container, Written
 from streamer.recording.encoder import Sample, Tracks
+from streamer.recording.locks import is_in_use, try_lock
 from streamer.recording.matroska import VOID_BYTES, MatroskaMuxer, void
 from streamer.recording.mp4 import Mp4Muxer
 
@@ -46,7 +47,7 @@ class OutputFile:
         if overwrite and is_in_use(path):
             raise FileExistsError(errno.EEXIST, "another recorder is writing it")
         self._file = path.open("wb" if overwrite else "xb", buffering=0)
-        _try_lock(self._file.fileno())
+        try_lock(self._file.fileno())
 
     def write(self, sample: Sample) -> Written:
         position = self.size
@@ -84,7 +85,7 @@ class OutputFile:
             self._file = self.path.open("r+b", buffering=0)
         except OSError:
             return False
-        _try_lock(self._file.fileno())
+        try_lock(self._file.fileno())
         self.flush()  # the header no longer says where the file ends
         return True
 
@@ -169,27 +170,3 @@ class OutputFile:
             with contextlib.suppress(OSError):
                 self.path.unlink()
         return WriteError(self.path, error, self.frames)
-
-
-def is_in_use(path: Path) -> bool:
-    """Whether a recorder, in this process or another, has the file open."""
-    with contextlib.suppress(OSError):
-        if path.is_file():
-            with path.open("rb") as file:
-                return not _try_lock(file.fileno())
-    return False
-
-
-def _try_lock(descriptor: int) -> bool:
-    """False if somebody else holds the file."""
-    if sys.platform == "win32":
-        from streamer import windows
-
-        return windows.try_lock(descriptor)
-    import fcntl
-
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        return not isinstance(error, BlockingIOError)
-    return True

@@ -43,6 +43,19 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+def test_a_recording_under_way_is_never_replaced(tmp_path):
+    frames = footage(6)
+    np.save("a.npy", frames[:2])
+    with streamer.Pipeline("none", publish=None, live=False, record="b.mkv") as pipeline:
+        pipeline.push(frames[0])
+        wait_until(lambda: (tmp_path / "b.mkv").exists() and (tmp_path / "b.mkv").stat().st_size)
+        assert "a recorder is writing" in enhance("a.npy", "-o", "b.mkv", "--overwrite", code=2)
+        for raw in frames[1:]:
+            pipeline.push(raw)
+    with streamer.open_source("b.mkv") as source:
+        assert np.array_equal([frame.raw for frame in source], frames)
+
+
 def test_an_image_equals_the_api_and_is_never_overwritten_unasked(tmp_path):
     image = footage(1, dtype=np.uint8)[0]
     cv2.imwrite("a.png", image)

@@ -19,6 +19,7 @@ from streamer.engine.convert.task import Outcome, Recipe, Task, digest
 from streamer.engine.convert.worker import unwritten
 from streamer.engine.metrics_rows import check_metrics_name
 from streamer.errors import StreamerError, UsageError
+from streamer.recording.locks import is_in_use
 
 log = logging.getLogger(__name__)
 
@@ -110,6 +111,8 @@ class Batch:
             raise UsageError(f"{path} is an input; write somewhere else")
         if not ours and not self._overwrite:
             raise UsageError(f"{path} already exists; choose another name, or add --overwrite")
+        if is_in_use(path):
+            raise UsageError(f"a recorder is writing {path}; choose another name")
 
     def _collect(self, task: Task, future: Future[Outcome]) -> int:
         try:
