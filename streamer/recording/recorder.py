@@ -42,15 +42,19 @@ def is_segmented(options: RecordOptions) -> bool:
     return options.on_alarm or options.segment is not None or options.budget is not None
 
 
+def check_folder(folder: Path) -> None:
+    if not os.path.isdir(folder):
+        raise UsageError(f"there is no folder {folder}; create it first")
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise UsageError(f"the folder {folder} is not writable; choose another")
+
+
 def check_output(path: Path, options: RecordOptions, overwrite: bool) -> None:
     container_for(path)
     palette(options.palette)
     if len(os.fsencode(path.name)) > _MAX_NAME_BYTES:
         raise UsageError(f"the name {path.name} is past the limit of {_MAX_NAME_BYTES} bytes")
-    if not os.path.isdir(path.parent):
-        raise UsageError(f"there is no folder {path.parent}; create it first")
-    if not os.access(path.parent, os.W_OK | os.X_OK):
-        raise UsageError(f"the folder {path.parent} is not writable; choose another")
+    check_folder(path.parent)
     if os.path.isdir(path):
         raise UsageError(f"{path} is a folder; give the name of a file")
     if os.path.lexists(path) and not overwrite and not is_segmented(options):

@@ -115,6 +115,12 @@ def test_a_subscriber_edits_many_regions_and_records_but_never_names_a_path(tmp_
         assert len(next(source).meta["regions"]) == 200
 
 
+def test_the_record_buttons_folder_is_checked_at_the_start(tmp_path):
+    options = {"allow_control": True, "record_folder": str(tmp_path / "card")}
+    with pytest.raises(streamer.StreamerError, match="there is no folder .*card"):
+        streamer.Pipeline("none", publish=free_endpoint(), **options)
+
+
 def test_a_failed_recording_has_not_recovered_by_being_stopped(tmp_path):
     endpoint, raw, folder = free_endpoint(), np.zeros((16, 16), np.uint8), tmp_path / "card"
     folder.mkdir()

@@ -26,6 +26,11 @@ class RecordButtonSink(Sink):
     changeable = ("recording",)
 
     def __init__(self, shared: SharedSettings, streams: Mapping[str, StreamSettings]) -> None:
+        for settings in streams.values():
+            if folder := settings.play.record_folder:  # refused now, and not when it is needed
+                from streamer.recording.recorder import check_folder  # loads the codecs
+
+                check_folder(Path(folder).expanduser())
         self._streams = streams
         self._sessions: dict[str, _Session] = {}  # each stream's latest
         self._lock = threading.Lock()
