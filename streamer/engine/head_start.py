@@ -1,5 +1,6 @@
 """A live source does not wait for kernels to compile, so its first frames are kept meanwhile."""
 
+import math
 import threading
 import time
 from collections import deque
@@ -16,14 +17,26 @@ _PATIENCE = 5  # catching up may take this many times as long as the warm-up
 
 
 class HeadStart:
-    """The frames that come while `warm_up` runs. They go into the lane once it has returned."""
+    """The frames that come while `warm_up` runs. They go into the lane once it has returned.
 
-    def __init__(self, lane: Lane, first: Frame, warm_up: Callable[[], None]) -> None:
+    At the workers' own pace they would overrun a recorder. So each waits for the sinks, until that
+    has taken as long as the warm-up, or the room is used up.
+    """
+
+    def __init__(
+        self,
+        lane: Lane,
+        first: Frame,
+        warm_up: Callable[[], None],
+        wait_for_sinks: Callable[[threading.Event], None],
+    ) -> None:
         assert first.raw is not None
         self._lane = lane
         self._room = max(MAX_BYTES // (first.raw.nbytes + _OVERHEAD_BYTES), 1)
         self._kept = deque([first])
         self._lock = threading.Lock()
+        self._wait_for_sinks = wait_for_sinks
+        self._hurry, self._hurry_at = threading.Event(), math.inf
         self.is_over = threading.Event()
         start_thread("warm-up", self._catch_up, warm_up)
 
@@ -33,12 +46,16 @@ class HeadStart:
             if self.is_over.is_set():
                 return False
             self._kept.append(frame)
-            if len(self._kept) > self._room:
+            is_full = len(self._kept) > self._room
+            if time.monotonic() > self._hurry_at or (is_full and self._hurry_at < math.inf):
+                self._hurry.set()
+            if is_full:
                 self._kept.popleft()
                 self._lane.backlog.dropped += 1
             return True
 
     def give_up(self) -> None:
+        self._hurry.set()
         with self._lock:
             self._lane.backlog.dropped += len(self._kept)
             self._kept.clear()
@@ -46,10 +63,13 @@ class HeadStart:
     def _catch_up(self, warm_up: Callable[[], None]) -> None:
         started = time.monotonic()
         warm_up()
-        least = len(self._kept)
-        deadline = time.monotonic() + _PATIENCE * max(time.monotonic() - started, 2)
+        least, took = len(self._kept), max(time.monotonic() - started, 2)
+        self._hurry_at, deadline = time.monotonic() + took, time.monotonic() + _PATIENCE * took
         # An overloaded stream never catches up, and must not show old frames while it tries.
         while len(self._kept) <= least + _SLACK_FRAMES and time.monotonic() < deadline:
+            before = len(self._kept)
+            self._wait_for_sinks(self._hurry)
+            least += len(self._kept) - before  # these are no sign of an overload
             with self._lock:
                 frame = self._kept.popleft() if self._kept else None
                 least = min(least, len(self._kept))

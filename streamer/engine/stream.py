@@ -93,7 +93,9 @@ class Stream:
         if wait or self._dtype == frame.raw.dtype:
             self.lane.submit(frame, wait=wait)
         else:
-            self._head_start = HeadStart(self.lane, frame, lambda: self.warm_up(frame))
+            self._head_start = HeadStart(
+                self.lane, frame, lambda: self.warm_up(frame), self._outlets.wait_for_room
+            )
 
     def wait_for_sinks(self) -> None:
         """Hold back a source that can wait, so that no sink misses a frame."""

@@ -3,6 +3,7 @@ import re
 import subprocess
 import sys
 import threading
+import time
 import types
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -197,6 +198,38 @@ def test_live_frames_wait_for_kernels_within_a_bound(monkeypatch, room, first):
         assert e.finish() is None
     assert [frame.index for frame in done] == list(range(first, 300))
     assert done[-1].metrics["dropped"] == stream.dropped == first
+
+
+@pytest.mark.parametrize("is_stuck", [False, True])
+def test_frames_that_waited_for_kernels_go_at_a_followers_pace_for_a_while(monkeypatch, is_stuck):
+    compiled, endpoint, indices = threading.Event(), free_endpoint(), itertools.count()
+    monkeypatch.setattr("streamer.engine.stream._warm_up_stages", lambda *_: compiled.wait())
+    monkeypatch.setattr("streamer.wire.publisher.PATIENCE_SECONDS", 1000)
+    raw = np.zeros((256, 256), np.uint16)  # the replay buffer holds 40
+
+    def push():
+        frame = streamer.Frame(raw=raw, index=next(indices))
+        stream.timeline.place(frame, None)
+        stream.push(frame, wait=False)
+
+    settings = {"s": StreamSettings(picture=picture_settings({"enhancer": "none"}))}
+    shared = SharedSettings(publish=endpoint, replay=8)
+    with (
+        Engine(shared, settings, threading.Event()) as engine,
+        streamer.subscribe(endpoint, "all", raw=True, timeout=20) as frames,
+    ):
+        stream = engine.streams["s"]
+        wait_until(lambda: engine.publisher._senders["s"].replay.slowest(0) is not None)
+        for _ in range(300):
+            push()
+        compiled.set()
+        if is_stuck:
+            wait_until(lambda: push() or stream.delivered > 300)
+        else:
+            wait_until(lambda: stream.delivered)
+            time.sleep(1)  # the workers could finish meanwhile
+            assert [next(frames).index for _ in range(300)] == list(range(300))
+        assert stream.lane.backlog.dropped == 0
 
 
 def test_an_overloaded_stream_gives_up_the_frames_that_waited_for_kernels(monkeypatch):
