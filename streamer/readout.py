@@ -62,12 +62,15 @@ def line_profile(frame: Frame, ends: Ends) -> dict[str, Any] | None:
     length = len(xs)
     starts = range(0, length, math.ceil(length / MAX_PROFILE_VALUES))
     counts = np.maximum.reduceat(frame.raw[ys, xs], starts)
-    found = {"ends": ends, "length": length, "unit": "counts", "values": counts.tolist()}
-    if frame.calibration is None:
-        return found
-    degrees = celsius_table(frame.calibration).take(counts).astype(np.float64)
-    with np.errstate(all="ignore"):
-        return found | {"unit": "C", "values": degrees.round(2).tolist()}  # JSON has null for NaN
+    unit, values = "counts", counts.tolist()
+    if frame.calibration is not None:
+        degrees = celsius_table(frame.calibration).take(counts).astype(np.float64)
+        with np.errstate(all="ignore"):
+            unit, values = "C", degrees.round(2).tolist()  # JSON has null for NaN
+    if frame.no_data is not None:
+        for place in np.flatnonzero(np.logical_and.reduceat(frame.no_data[ys, xs], starts)):
+            values[place] = math.nan
+    return {"ends": ends, "length": length, "unit": unit, "values": values}
 
 
 def limits(frame: Frame) -> tuple[float, float] | None:

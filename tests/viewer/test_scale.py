@@ -19,6 +19,18 @@ def frame_of(raw, image, calibration=CALIBRATION, limits=(LOW, HIGH)):
     return Frame(raw=raw, image=image, calibration=calibration, meta={"range": list(limits)})
 
 
+@pytest.mark.parametrize(("calibration", "value"), [(None, 7), (Linear(scale=2, offset=1), 15)])
+@pytest.mark.parametrize("pixels_each", [1, 2])
+def test_a_line_has_no_value_where_there_is_no_data(calibration, value, pixels_each):
+    width = readout.MAX_PROFILE_VALUES * pixels_each
+    frame = Frame(raw=np.full((1, width), 7, np.uint16), calibration=calibration)
+    frame.no_data = np.arange(width)[None] < 3
+    profile = readout.line_profile(frame, ((0, 0), (width - 1, 0)))
+    blank = 3 // pixels_each
+    values = msgspec.json.decode(msgspec.json.encode(profile["values"]))
+    assert values == [None] * blank + [value] * (readout.MAX_PROFILE_VALUES - blank)
+
+
 def test_before_is_the_engines_gain():
     limits = LOW + 200.5, HIGH - 700.25
     expected = Stretch(*limits).apply(counts())
