@@ -125,7 +125,7 @@ export class RegionEditor {
   }
 
   #press(event, close) {
-    if (event.target.matches("input, select") || $("#help").open) return;
+    if (event.target.matches("input, select") || $("dialog[open]")) return;
     if (event.key === "Enter" && this.#tool.corners.length) this.#tool.finish();
     else if (event.key === "Delete" && this.selected !== null) this.#delete();
     else if (event.key !== "Escape") return;

@@ -46,7 +46,7 @@ export function setUpToolbar(grid) {
   ]);
   document.onkeydown = (event) => {
     const typing = event.target.matches("select, input[type=text], input[type=number]");
-    if (typing || event.ctrlKey || event.metaKey || event.altKey || event.repeat || $("#help").open) return;
+    if (typing || event.ctrlKey || event.metaKey || event.altKey || event.repeat || $("dialog[open]")) return;
     actions.get(event.key.toLowerCase())?.(event);
   };
 }

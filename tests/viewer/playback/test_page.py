@@ -151,6 +151,8 @@ def test_an_event_of_a_run_opens_at_its_moment(offer, open_page, exits, tmp_path
     wait_until(first_alarm)
     page.reload()
     page.locator("#events .event").last.click()
+    page.keyboard.press("u")  # no key acts behind a dialog
+    expect(page.locator("#celsius")).to_have_attribute("aria-pressed", "true")
     with page.expect_popup() as popup:
         page.click("#event-play")
     expect_frame(popup.value, 7)
