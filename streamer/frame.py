@@ -50,8 +50,8 @@ class Frame:
         """The temperature of every pixel, from the raw counts. NaN where there is none."""
         if self.calibration is None:
             raise UsageError(
-                "this frame has no temperature calibration; if you know the source's, "
-                "give it as scale and offset (°C = counts × scale + offset)"
+                "this frame has no temperature calibration; if you know that its counts are "
+                "linear, give their scale and offset (°C = counts × scale + offset)"
             )
         if self.raw is None:
             raise UsageError("temperatures come from the raw counts; subscribe with raw=True")
