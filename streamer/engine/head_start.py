@@ -1,6 +1,5 @@
 """A live source does not wait for kernels to compile, so its first frames are kept meanwhile."""
 
-import math
 import threading
 import time
 from collections import deque
@@ -11,6 +10,7 @@ from streamer.frame import Frame
 from streamer.threads import start_thread
 
 MAX_BYTES = 512 * 2**20  # 27 s of 640×512 at 30 Hz
+LEAST_SECONDS = 2.0  # a quicker warm-up counts as this long
 _OVERHEAD_BYTES = 4096
 _SLACK_FRAMES = 30
 _PATIENCE = 5  # catching up may take this many times as long as the warm-up
@@ -36,7 +36,7 @@ class HeadStart:
         self._kept = deque([first])
         self._lock = threading.Lock()
         self._wait_for_sinks = wait_for_sinks
-        self._hurry, self._hurry_at = threading.Event(), math.inf
+        self._is_warm, self._hurry = False, threading.Event()
         self.is_over = threading.Event()
         start_thread("warm-up", self._catch_up, warm_up)
 
@@ -46,10 +46,9 @@ class HeadStart:
             if self.is_over.is_set():
                 return False
             self._kept.append(frame)
-            is_full = len(self._kept) > self._room
-            if time.monotonic() > self._hurry_at or (is_full and self._hurry_at < math.inf):
-                self._hurry.set()
-            if is_full:
+            if len(self._kept) > self._room:
+                if self._is_warm:
+                    self._hurry.set()
                 self._kept.popleft()
                 self._lane.backlog.dropped += 1
             return True
@@ -60,11 +59,16 @@ class HeadStart:
             self._lane.backlog.dropped += len(self._kept)
             self._kept.clear()
 
+    def _hurry_after(self, seconds: float) -> None:
+        self._hurry.wait(seconds)
+        self._hurry.set()
+
     def _catch_up(self, warm_up: Callable[[], None]) -> None:
         started = time.monotonic()
         warm_up()
-        least, took = len(self._kept), max(time.monotonic() - started, 2)
-        self._hurry_at, deadline = time.monotonic() + took, time.monotonic() + _PATIENCE * took
+        least, took = len(self._kept), max(time.monotonic() - started, LEAST_SECONDS)
+        self._is_warm, deadline = True, time.monotonic() + _PATIENCE * took
+        start_thread("hurry", self._hurry_after, took)
         # An overloaded stream never catches up, and must not show old frames while it tries.
         while len(self._kept) <= least + _SLACK_FRAMES and time.monotonic() < deadline:
             before = len(self._kept)
@@ -81,3 +85,4 @@ class HeadStart:
             while self._kept:
                 self._lane.submit(self._kept.popleft(), wait=False)
             self.is_over.set()
+        self._hurry.set()

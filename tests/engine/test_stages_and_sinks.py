@@ -17,6 +17,7 @@ from streamer.engine import head_start, sinks, stages
 from streamer.engine.engine import Engine
 from streamer.engine.settings import SharedSettings, StreamSettings, picture_settings
 from streamer.engine.stages.picture import PictureStage
+from streamer.engine.stream import _warm_up_stages
 from streamer.errors import UsageError
 from tests.engine.test_pipeline import through
 from tests.support import free_endpoint, wait_until
@@ -202,17 +203,15 @@ def test_live_frames_wait_for_kernels_within_a_bound(monkeypatch, room, first):
 
 @pytest.mark.parametrize("is_stuck", [False, True])
 def test_frames_that_waited_for_kernels_go_at_a_followers_pace_for_a_while(monkeypatch, is_stuck):
-    compiled, endpoint, indices = threading.Event(), free_endpoint(), itertools.count()
+    compiled, endpoint, picture = threading.Event(), free_endpoint(), {"enhancer": "none"}
+    _warm_up_stages(picture_settings(picture), "uint16")
     monkeypatch.setattr("streamer.engine.stream._warm_up_stages", lambda *_: compiled.wait())
     monkeypatch.setattr("streamer.wire.publisher.PATIENCE_SECONDS", 1000)
+    if not is_stuck:
+        monkeypatch.setattr(head_start, "LEAST_SECONDS", 100)
     raw = np.zeros((256, 256), np.uint16)  # the replay buffer holds 40
 
-    def push():
-        frame = streamer.Frame(raw=raw, index=next(indices))
-        stream.timeline.place(frame, None)
-        stream.push(frame, wait=False)
-
-    settings = {"s": StreamSettings(picture=picture_settings({"enhancer": "none"}))}
+    settings = {"s": StreamSettings(picture=picture_settings(picture))}
     shared = SharedSettings(publish=endpoint, replay=8)
     with (
         Engine(shared, settings, threading.Event()) as engine,
@@ -220,15 +219,17 @@ def test_frames_that_waited_for_kernels_go_at_a_followers_pace_for_a_while(monke
     ):
         stream = engine.streams["s"]
         wait_until(lambda: engine.publisher._senders["s"].replay.slowest(0) is not None)
-        for _ in range(300):
-            push()
+        for index in range(400):
+            frame = streamer.Frame(raw=raw, index=index)
+            stream.timeline.place(frame, None)
+            stream.push(frame, wait=False)
         compiled.set()
         if is_stuck:
-            wait_until(lambda: push() or stream.delivered > 300)
+            wait_until(lambda: stream.delivered == 400)
         else:
             wait_until(lambda: stream.delivered)
             time.sleep(1)  # the workers could finish meanwhile
-            assert [next(frames).index for _ in range(300)] == list(range(300))
+            assert [next(frames).index for _ in range(400)] == list(range(400))
         assert stream.lane.backlog.dropped == 0
 
 
