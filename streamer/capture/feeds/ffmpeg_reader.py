@@ -57,18 +57,19 @@ def pass_on(
     )
     intra_only = codec.codec.intra_only
     klv = {stream.index for stream in container.streams.data if stream.name == "klv"}
-    last_video, has_video = time.monotonic(), False
+    last_video, seems_whole = time.monotonic(), False
     jpeg_ends = _JpegEnds() if codec.name == "mjpeg" else None
     try:
         for packet in container.demux():  # every stream, or audio alone would keep us in there
             if stopped():
                 return
             if packet.stream_index == video.index and packet.size:
-                last_video, has_video = time.monotonic(), True
+                last_video = time.monotonic()
                 entry = EntryPoint.INTRA if packet.is_keyframe or intra_only else EntryPoint.NONE
                 is_cut = jpeg_ends is not None and jpeg_ends.is_missing(bytes(packet))
                 damaged = is_cut or (lossy and packet.is_corrupt)
                 inbox.put(CodedPicture(track, packet, entry, damaged=damaged))
+                seems_whole = not damaged
             elif packet.stream_index in klv and packet.size:
                 inbox.put_klv(bytes(packet))
             if time.monotonic() - last_video > inbox.patience:
@@ -79,8 +80,9 @@ def pass_on(
         return
     finally:
         # At the end FFmpeg hands over what it has of a picture, and H.265's decoder takes any part.
-        is_flushed = has_video and time.monotonic() - last_video < _FLUSH_SECONDS
-        if is_flushed and codec.name == "hevc" and not stopped():
+        is_flushed = time.monotonic() - last_video < _FLUSH_SECONDS and not stopped()
+        has_lengths = container.format.name in ("flv", "live_flv")
+        if is_flushed and seems_whole and codec.name == "hevc" and not has_lengths:
             inbox.faults["damaged_frames"] += 1
 
 
@@ -91,6 +93,9 @@ class _JpegEnds:
         self._are_marked = False  # some cameras never mark the end
 
     def is_missing(self, jpeg: bytes) -> bool:
-        has_end = jpeg.rfind(b"\xff\xd9") > jpeg.rfind(b"\xff\xda")  # not that of a thumbnail
+        at = 2
+        while b"\xff\xe0" <= jpeg[at : at + 2] <= b"\xff\xef":  # a thumbnail has an end too
+            at += 2 + int.from_bytes(jpeg[at + 2 : at + 4])
+        has_end = jpeg.find(b"\xff\xd9", at) >= 0
         self._are_marked |= has_end
         return self._are_marked and not has_end

@@ -128,9 +128,12 @@ def test_the_picture_in_which_a_connection_breaks_is_counted(watch, output):
     assert feed.source.faults["damaged_frames"] == 1
 
 
-@pytest.mark.parametrize(("ending", "counted"), [(b"\xff\xd9", 1), (b"\xff\xd9\0\0", 1), (b"", 0)])
+@pytest.mark.parametrize(
+    ("ending", "counted"), [(b"\xff\xd9", 1), (b"\xff\xd9\0\xff\xda", 1), (b"", 0)]
+)
 def test_a_jpeg_is_cut_short_only_if_its_camera_marks_ends(watch, ending, counted):
-    whole = encoded("-f mjpeg", 1)[:-2] + ending
+    thumbnail = b"\xff\xe1\0\x0aExif\xff\xd8\xff\xd9"
+    whole = b"\xff\xd8" + thumbnail + encoded("-f mjpeg", 1)[2:-2] + ending
     jpegs = [whole] * 25 + [whole[:-99] if counted else whole] + [whole] * 5
     head = b"--x\r\nContent-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n"
     with sends_once([head % len(jpeg) + jpeg + b"\r\n" for jpeg in jpegs]) as server:
