@@ -61,15 +61,15 @@ def line_profile(frame: Frame, ends: Ends) -> dict[str, Any] | None:
     ys, xs = line_places(ends)
     length = len(xs)
     starts = range(0, length, math.ceil(length / MAX_PROFILE_VALUES))
-    counts = np.maximum.reduceat(frame.raw[ys, xs], starts)
+    no_data = np.zeros(length, bool) if frame.no_data is None else frame.no_data[ys, xs]
+    counts = np.maximum.reduceat(frame.raw[ys, xs] * ~no_data, starts)
     unit, values = "counts", counts.tolist()
     if frame.calibration is not None:
         degrees = celsius_table(frame.calibration).take(counts).astype(np.float64)
         with np.errstate(all="ignore"):
             unit, values = "C", degrees.round(2).tolist()  # JSON has null for NaN
-    if frame.no_data is not None:
-        for place in np.flatnonzero(np.logical_and.reduceat(frame.no_data[ys, xs], starts)):
-            values[place] = math.nan
+    for place in np.flatnonzero(np.logical_and.reduceat(no_data, starts)):
+        values[place] = math.nan
     return {"ends": ends, "length": length, "unit": unit, "values": values}
 
 

@@ -25,6 +25,7 @@ def test_a_line_has_no_value_where_there_is_no_data(calibration, value, pixels_e
     width = readout.MAX_PROFILE_VALUES * pixels_each
     frame = Frame(raw=np.full((1, width), 7, np.uint16), calibration=calibration)
     frame.no_data = np.arange(width)[None] < 3
+    frame.raw[frame.no_data] = 65535
     profile = readout.line_profile(frame, ((0, 0), (width - 1, 0)))
     blank = 3 // pixels_each
     values = msgspec.json.decode(msgspec.json.encode(profile["values"]))

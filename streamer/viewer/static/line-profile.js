@@ -84,7 +84,8 @@ export class LineProfile {
     setText($(".high", figure), known.length ? text(high) : "");
     setText($(".low", figure), known.length ? text(low) : "");
     const summary = `Mean ${text(mean)} over ${this.#profile?.length} pixels, from the filled end`;
-    setText($("figcaption", figure), known.length ? summary : "Drag on the picture to draw a line");
+    const hint = values.length ? "No pixel on this line has a value" : "Drag on the picture to draw a line";
+    setText($("figcaption", figure), known.length ? summary : hint);
 
     const place = this.#cursor === null || !known.length ? null : Math.round(this.#cursor * (values.length - 1));
     $(".cursor", figure).setAttribute("d", place === null ? "" : `M${place / last} 0V1`);
