@@ -35,7 +35,7 @@ def no_logged_bugs(caplog):
     A test that wants such a failure provokes another kind, such as a division by zero."""
     yield
     bugs = TypeError, AttributeError, NameError, LookupError, AssertionError
-    records = [*caplog.get_records("setup"), *caplog.get_records("call")]
+    records = [r for phase in ("setup", "call", "teardown") for r in caplog.get_records(phase)]
     causes = [record.exc_info[1] for record in records if record.exc_info]
     assert [cause for cause in causes if isinstance(cause, bugs)] == []
 
