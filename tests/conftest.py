@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.support import Processes, missing, need_program, wait_until
+from tests.support import WINDOWS, Processes, missing, need_program, wait_until
 
 settings.register_profile(
     "seeded",
@@ -74,6 +74,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "browser" in item.fixturenames:
             item.add_marker(pytest.mark.slow)
+        if WINDOWS and "private_network" in item.fixturenames:  # there all workers share its ports
+            item.add_marker(pytest.mark.xdist_group("network"))
 
 
 @pytest.hookimpl(wrapper=True)
