@@ -102,15 +102,16 @@ def test_udp_that_cannot_be_sent_blames_no_server(url, words):
 
 
 def test_a_server_that_never_answers_holds_up_nothing(camera, monkeypatch):
-    monkeypatch.setattr(pusher, "PATIENCE_SECONDS", 1.5)
+    monkeypatch.setattr(pusher, "PATIENCE_SECONDS", 100)  # it includes the start of a process
     with socket.create_server(("127.0.0.1", 1935)) as server:
         server.settimeout(30)
         fed = camera(restream="rtmp://127.0.0.1/live/key")
-        wait_until(lambda: fed.health("restream").is_failing)
+        with server.accept()[0], monkeypatch.context() as patch:
+            patch.setattr(pusher, "PATIENCE_SECONDS", 1.5)
+            wait_until(lambda: fed.health("restream").is_failing)
         assert "did not answer" in fed.health("restream").reason
         assert fed.health("restream").lost > 10, "frames went on meanwhile"
-        for _ in range(2):
-            connection, _ = server.accept()
+        connection, _ = server.accept()
         started = time.monotonic()
         fed.__exit__()
         assert time.monotonic() - started < 10
