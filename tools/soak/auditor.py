@@ -1,9 +1,11 @@
 """A subscriber that checks every frame, and prints its books as lines of JSON."""
 
+import contextlib
 import json
 import sys
 import time
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 
 import numpy as np
@@ -52,18 +54,20 @@ def require(condition: bool, complaint: str, frame: streamer.Frame) -> None:
         sys.exit(f"audit failed: {complaint}: {frame}")
 
 
+def through_silences(frames: Iterator[streamer.Frame]) -> Iterator[streamer.Frame]:
+    while True:
+        with contextlib.suppress(TimeoutError):
+            for frame in frames:  # noqa: UP028 (`yield from` would close the subscriber with us)
+                yield frame
+            return
+
+
 def main() -> None:
     books: dict[str, Books] = defaultdict(Books)
     told = time.monotonic()
     with streamer.subscribe(sys.argv[1], "all", raw=True, timeout=1) as frames:
         print("{}", flush=True)
-        while True:
-            try:
-                frame = next(frames)
-            except StopIteration:
-                break
-            except TimeoutError:
-                continue
+        for frame in through_silences(frames):
             books[frame.stream].enter(frame)
             if time.monotonic() > told + 0.5:
                 told = time.monotonic()

@@ -14,7 +14,7 @@ import numpy as np
 
 import streamer
 from tools.soak import scene
-from tools.soak.auditor import require
+from tools.soak.auditor import require, through_silences
 
 # The notifier holds back an alarm that flaps, as the door's does. So that messages still flow
 # through every outage, a second region has a new name before it has flapped.
@@ -53,13 +53,7 @@ def main() -> None:
             print(json.dumps({"statuses": statuses, **books}), flush=True)
 
         tell()
-        while True:
-            try:
-                frame = next(frames)
-            except StopIteration:
-                break
-            except TimeoutError:
-                continue
+        for frame in through_silences(frames):
             is_raised = "door" in frame.meta.get("alarms", ())
             books["frames"] += 1
             books["with_target"] += check(frame)
