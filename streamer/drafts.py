@@ -8,10 +8,19 @@ import os
 import secrets
 from pathlib import Path
 
+from streamer.errors import UsageError
+
 
 def draft_path(folder: Path) -> Path:
     """A hidden name that nothing else has."""
     return folder / f".partial-{secrets.token_hex(8)}"
+
+
+def check_folder(folder: Path) -> None:
+    if not os.path.isdir(folder):
+        raise UsageError(f"there is no folder {folder}; create it first")
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise UsageError(f"the folder {folder} is not writable; choose another")
 
 
 def try_writing(folder: Path, size: int = 0) -> None:

@@ -26,6 +26,12 @@ def stream_path(path: Path, stream: str) -> Path:
     return path.with_name(f"{path.stem}-{safe}{path.suffix}")
 
 
+def button_path(stream: str, record_folder: str | None, record: str | None) -> Path:
+    """Where the record button's files go, before they are stamped."""
+    folder = Path(record_folder or Path(record or "").parent).expanduser()
+    return stream_path(folder / "manual.mkv", stream)
+
+
 def stamped_paths(path: Path, time_ns: int) -> Iterator[Path]:
     """Names to try in turn. They are in UTC, so they sort by time all the year round."""
     seconds = time_ns // 10**9

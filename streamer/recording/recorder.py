@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Self
 
 from streamer import meta
-from streamer.drafts import try_writing
+from streamer.drafts import check_folder, try_writing
 from streamer.errors import StreamerError, UsageError, WriteError
 from streamer.frame import Frame
 from streamer.palettes import palette
@@ -40,13 +40,6 @@ _MAX_NAME_BYTES = 255 - len("-20260101T000000Z_002")
 def is_segmented(options: RecordOptions) -> bool:
     """Whether the files have time-stamped names, and not the output's own."""
     return options.on_alarm or options.segment is not None or options.budget is not None
-
-
-def check_folder(folder: Path) -> None:
-    if not os.path.isdir(folder):
-        raise UsageError(f"there is no folder {folder}; create it first")
-    if not os.access(folder, os.W_OK | os.X_OK):
-        raise UsageError(f"the folder {folder} is not writable; choose another")
 
 
 def check_output(path: Path, options: RecordOptions, overwrite: bool) -> None:

@@ -8,10 +8,11 @@ from typing import Any
 
 import msgspec
 
+from streamer.drafts import check_folder
 from streamer.engine.settings import SharedSettings, StreamSettings
 from streamer.engine.sinks.sink import Sink
 from streamer.errors import StreamerError, UsageError
-from streamer.recording.names import stamped_paths, stream_path
+from streamer.recording.names import button_path, stamped_paths
 from streamer.redaction import safe_reason
 from streamer.status import Clip, ManualRecording, SinkHealth
 from streamer.wire.publisher import Publisher
@@ -28,8 +29,6 @@ class RecordButtonSink(Sink):
     def __init__(self, shared: SharedSettings, streams: Mapping[str, StreamSettings]) -> None:
         for settings in streams.values():
             if folder := settings.play.record_folder:  # refused now, and not when it is needed
-                from streamer.recording.recorder import check_folder  # loads the codecs
-
                 check_folder(Path(folder).expanduser())
         self._streams = streams
         self._sessions: dict[str, _Session] = {}  # each stream's latest
@@ -84,8 +83,7 @@ class _Session:
         from streamer.recording.streams import StreamRecorders
 
         play = settings.play
-        folder = Path(play.record_folder or Path(play.record or "").parent).expanduser()
-        names = stamped_paths(stream_path(folder / "manual.mkv", stream), time.time_ns())
+        names = stamped_paths(button_path(stream, play.record_folder, play.record), time.time_ns())
         options = msgspec.structs.replace(
             settings.recording, segment=None, budget=None, on_alarm=False
         )

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from streamer.errors import SourceError, UsageError
-from streamer.recording.names import stream_path
+from streamer.recording.names import button_path, stream_path
 from streamer.viewer.playback.shelf import Shelf
 from streamer.wire.endpoints import endpoint_to_connect, parse_endpoint
 
@@ -42,8 +42,7 @@ def shelves_of_run(streams: "Mapping[str, PlaySettings]") -> list[Shelf]:
     for (name, play), record in zip(streams.items(), records, strict=True):
         if play.record:
             outputs.append(stream_path(record, name) if records.count(record) > 1 else record)
-        folder = Path(play.record_folder or record.parent).expanduser()
-        outputs.append(stream_path(folder / "manual.mkv", name))
+        outputs.append(button_path(name, play.record_folder, play.record))
     folders: dict[Path, set[str]] = {}
     for path in outputs:
         folders.setdefault(path.parent.resolve(), set()).add(path.name)
